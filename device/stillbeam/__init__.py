@@ -3,8 +3,6 @@
 Each import from the package makes a name public. On a board, core/lazy_package.py stands here.
 """
 
-import sys
-
 from .control.lqr import LQR as LQR
 from .control.modal import ModalControl as ModalControl
 from .control.mpc import MPC as MPC
@@ -29,20 +27,13 @@ from .signals.fir import FIR as FIR
 from .signals.mean_remover import MeanRemover as MeanRemover
 from .signals.prbs import PRBS as PRBS
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 TYPE_CHECKING = False
 
-_HOMES = {name: each.__module__ for name, each in list(globals().items()) if isinstance(each, type)}
-_HOMES["where"] = where.__module__
+_PUBLIC = [name for name, each in list(globals().items()) if isinstance(each, type)] + ["where"]
 if not TYPE_CHECKING:  # a checker takes the public names from the imports
-    __all__ = list(_HOMES)
+    __all__ = list(_PUBLIC)
 
 
 def __dir__() -> "list[str]":
-    return list(_HOMES)
-
-
-if sys.implementation.name == "cpython":
-    from .core import short_names
-
-    short_names.offer(_HOMES.values())
+    return list(_PUBLIC)

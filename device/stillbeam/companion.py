@@ -3,7 +3,7 @@
 It is not for users, and it never reaches a board. A test holds the host to it.
 """
 
-from .core import engines, ops
+from .core import engines
 from .core.block import Block
 from .core.checks import count, number, positive
 from .core.component import Component
@@ -22,7 +22,6 @@ from .measuring import shaker, tap
 from .runtime import buffers, registers, stream
 from .runtime.exchange import exchange
 from .runtime.faults import FAULTS
-from .signals import prbs_equations
 from .signals.prbs import sow
 
 __all__ = [  # noqa: RUF022
@@ -37,8 +36,6 @@ __all__ = [  # noqa: RUF022
     "count", "number", "positive", "square",
     # The loop, and what it sends
     "FAULTS", "Hardware", "Loop", "buffers", "exchange", "registers", "stream",
-    # What the equations of an earlier release's loop are written with
-    "ops", "prbs_equations",
     # Measuring a structure
     "shaker", "tap",
     # Designing for it

@@ -1,7 +1,6 @@
 """Who may import whom, and the names that programs written against a release import."""
 
 import ast
-import importlib
 import importlib.util
 
 import pytest
@@ -18,7 +17,7 @@ DKF dkf EKF ekf EulerDKF euler_dkf EulerEKF euler_ekf HybridEKF hybrid_ekf Model
 KalmanFilter kalman InformationFilter information UtkinObserver utkin
 SuperTwistingObserver super_twisting AugmentedKalmanFilter augmented DualKalmanFilter dual
 GillijnsDeMoorFilter gdf RLS rls Model model LQR lqr MPC mpc ModalControl modal FIR fir
-MeanRemover mean_remover PRBS prbs where equations.ops
+MeanRemover mean_remover PRBS prbs
 """.split()  # noqa: SIM905
 
 
@@ -51,9 +50,8 @@ def test_only_the_command_line_imports_the_commands():
 
 
 @pytest.mark.parametrize(("name", "module"), list(zip(RELEASED[::2], RELEASED[1::2], strict=True)))
-def test_a_released_module_still_imports_here_and_on_a_board(name, module):
-    assert getattr(importlib.import_module(f"stillbeam.{module}"), name) is getattr(stillbeam, name)
-    assert rewriting.public()[name] == module or name == "where"  # ops.py needs ulab there
+def test_a_released_module_keeps_its_name_on_a_board(name, module):
+    assert rewriting.public()[name] == module
 
 
 def members(path, name):

@@ -14,7 +14,7 @@ from stillbeam_host.simulation.scenarios import cantilever
 from stillbeam_host.simulation.virtual.board import virtual_board
 from workbench import EXAMPLES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.M | re.S)
 # These need a reader's own files, or are run by other tests.
 NOT_HERE = ("demo", "board", "identify", "tune")
@@ -67,5 +67,5 @@ def test_every_page_class_and_command_is_listed():
     import stillbeam
 
     readme, api = PAGES[0].read_text("utf-8"), (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert not [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme]
+    assert not [page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme]
     assert not [name for name in [*dir(stillbeam), *COMMANDS] if f"`{name}" not in api]

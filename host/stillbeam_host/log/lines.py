@@ -12,7 +12,7 @@ from ..errors import UserError
 from .migration import Migration
 
 MAGIC = b"stillbeam-log"
-VERSION = 2
+VERSION = 3  # it rises whenever the loop's equations change, since `check` replays only its own
 LEADING = ("fault", "stinger", "estimator", "controller")  # the first columns of a sample
 _KINDS = (b"header", b"snapshot", b"change", b"gap", b"end")
 _CRC = 8  # characters
@@ -104,7 +104,7 @@ def _records(file: BinaryIO) -> Iterator[Record]:
 
 
 def read(path: Path) -> Iterator[Record]:
-    """The first is the header, unless that is damaged or missing. Fields have today's names."""
+    """The first is the header, unless that is damaged or missing."""
     with path.open("rb") as file:
         migration = Migration(_version(path, file))
         empty = True

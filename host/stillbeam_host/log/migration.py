@@ -1,8 +1,10 @@
-"""Gives the records of an older log the names that its fields have today."""
+"""What differs in a log of an earlier release, and what reading it makes up for."""
 
 from typing import Any
 
-# Version 2 renamed these fields of `DKF` and `EKF`.
+RELEASES = {1: "0.1.0", 2: "0.2.0"}  # that wrote each earlier version
+
+# Version 2 renamed these fields of `DKF` and `EKF`. `Log.changes` lists them after a reset.
 _RENAMED = {
     "reach": "spread",
     "doubting": "resetting",
@@ -16,17 +18,6 @@ _RENAMED = {
     "levels.last": "means.last_innovation",
     "levels.echo": "means.autocorrelation",
 }
-
-# Version 2 added these fields to several kinds of part. Zero gives what version 1 computed.
-_ADDED = (
-    "innovation", "setpoint", "holding", "overtime",
-    "solving", "solved_for", "setpoint_push", "to_companion", "steady", "least_status",
-)  # fmt: skip
-
-
-def lacks(header: dict[str, Any], field: str) -> bool:
-    """Whether the log's snapshots are older than that field."""
-    return header.get("format") == 1 and field in _ADDED
 
 
 def _renamed(fields: dict[str, Any]) -> dict[str, Any]:
@@ -50,7 +41,7 @@ class Migration:
                     listed = content["estimators"]
                     self._adaptive = [e["name"] for e in listed if e["type"] in ("DKF", "EKF")]
                 return content | {"format": self._version}
-            if kind in ("snapshot", "change") and self._adaptive:
+            if kind == "change" and self._adaptive:
                 return {
                     part: _renamed(fields) if part in self._adaptive else fields
                     for part, fields in content.items()

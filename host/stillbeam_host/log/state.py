@@ -8,9 +8,7 @@ from stillbeam.companion import fields, registers
 
 from ..compiler.trace import mirrors
 from ..rig import Assembly, Rig
-from ..rig.wiring import Wiring
-from .first_loop import FirstWiring
-from .lines import LEADING, VERSION
+from .lines import LEADING
 
 # The fields of the loop's own buffer that only a new rig or a command changes.
 _SETTINGS = (
@@ -29,10 +27,9 @@ def cell_names(layout: tuple) -> list[str]:
 class Parts:
     """The loop that a rig builds, on the PC, for its layouts and its kernels."""
 
-    def __init__(self, rig: Rig, version: int = VERSION) -> None:
-        """`version` is that of the log's format, which tells the equations that the loop had."""
+    def __init__(self, rig: Rig) -> None:
         self.rig = rig
-        self.wiring = Assembly(rig, "numpy", FirstWiring if version == 1 else Wiring).wiring
+        self.wiring = Assembly(rig, "numpy").wiring
         self.blocks = self.wiring.parts
         self.fields = {name: list(fields(block.layout)) for name, block in self.blocks.items()}
         self.sizes = {name: len(block.buffer) for name, block in self.blocks.items()}

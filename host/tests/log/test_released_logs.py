@@ -1,24 +1,25 @@
-"""Logs that a release recorded must go on opening, and passing `check`."""
+"""Logs that a release recorded must go on opening, plotting and exporting."""
 
 import lzma
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from stillbeam_host import open_log
-from workbench import ROOT, rewritten
+from workbench import ROOT
 
-# Samples that the release itself verified, and the fault. First version 1, from 0.1.0.
+# The release, the samples and the fault.
 LOGS = {
-    "switched": (799, "sensor stuck"),  # tuning, a switch to EKF and MPC, a fault and a reset
-    "growing": (569, "vibration growing"),
-    "spillover": (2250, None),  # a second mode that the rig shakes
-    "unplugged": (479, "sensor not responding"),
-    "filtered": (400, None),
-    "euler": (400, None),
-    "linear": (280, None),
-    # Version 2, from 0.2.0.
-    "default": (400, None),
-    "calibrated": (169, None),  # `MultiModeEKF` follows a load
+    "switched": ("0.1.0", 850, "sensor stuck"),  # tuning, a switch to EKF and MPC, and a reset
+    "growing": ("0.1.0", 750, "vibration growing"),
+    "spillover": ("0.1.0", 2250, None),  # a second mode that the rig shakes
+    "unplugged": ("0.1.0", 900, "sensor not responding"),
+    "filtered": ("0.1.0", 400, None),
+    "euler": ("0.1.0", 400, None),
+    "linear": ("0.1.0", 280, None),
+    "default": ("0.2.0", 400, None),
+    "calibrated": ("0.2.0", 169, None),  # `MultiModeEKF` follows a load
 }
 
 
@@ -29,17 +30,42 @@ def unpacked(name, folder):
 
 
 @pytest.mark.parametrize("name", LOGS)
-def test_it_opens_and_passes(name, stillbeam, tmp_path):
+def test_it_opens_plots_and_exports(name, stillbeam, tmp_path):
     path = unpacked(name, tmp_path)
-    status, data, _ = stillbeam("check", path)
-    assert (status, data["verified"], open_log(path).fault) == (0, *LOGS[name])
+    log = open_log(path)
+    assert (log.header["stillbeam"], len(log["y"]), log.fault) == LOGS[name]
+    assert stillbeam("plot", path).status == 0 and path.with_suffix(".png").stat().st_size > 10_000
+    assert stillbeam("export", path, "--out", "x.csv").status == 0
+    exported = np.loadtxt("x.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(exported.T, list(log.values()), rtol=1e-9)
 
 
-def test_an_altered_one_still_fails(stillbeam, tmp_path):
-    def edit(kind, sample, text):
-        *others, offset = text.split(" ")
-        altered = (kind, sample) == ("sample", 400)
-        return " ".join([*others, str(float(offset) + 0.1)]) if altered else text
+@pytest.mark.parametrize("name", ["switched", "default"])
+def test_identify_reads_it(name, stillbeam, tmp_path):
+    status, data, _ = stillbeam("identify", unpacked(name, tmp_path), "--end", 3, "--no-figure")
+    assert (status, data["frequency_hz"]) == (0, pytest.approx(8.002, rel=5e-3))
 
-    status, data, _ = stillbeam("check", rewritten(unpacked("switched", tmp_path), edit))
-    assert (status, data["sample"], data["quantity"]) == (1, 400, "offset")
+
+def test_its_changes_have_the_names_of_today(tmp_path):
+    changes = [each for _, each in open_log(unpacked("switched", tmp_path)).changes]
+    assert {"lqr": {"effort": 4}} in changes
+    assert any({"spread", "means.impact_gate"} <= set(each.get("dkf", ())) for each in changes)
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_check_names_the_release_that_can_replay_it(name, refusal, tmp_path):
+    cause = refusal("check", unpacked(name, tmp_path))
+    assert "sound checksums" in cause and cause.endswith(f"Stillbeam {LOGS[name][0]}")
+
+
+@pytest.mark.parametrize("name", ["switched", "default"])
+@pytest.mark.parametrize(
+    ("edit", "quantity"),
+    [(lambda line: line.replace("\n", "1\n"), "checksum"), (lambda line: "", "sequence")],
+    ids=["altered", "removed"],
+)
+def test_an_edited_one_fails(name, edit, quantity, stillbeam, tmp_path):
+    lines = unpacked(name, tmp_path).read_text().splitlines(keepends=True)
+    Path("x.log").write_text("".join(edit(x) if " sample 390 " in x else x for x in lines))
+    status, data, _ = stillbeam("check", "x.log")
+    assert (status, data["sample"], data["quantity"]) == (1, 390, quantity)

@@ -8,7 +8,6 @@ import numpy as np
 from stillbeam.companion import length, registers
 
 from ..lines import LEADING
-from ..migration import lacks
 from ..state import Parts
 from .lanes import Lanes, Machine
 from .segments import Segment
@@ -31,7 +30,7 @@ class Batch:
     """
 
     def __init__(self, segments: list[Segment], parts: Parts, header: dict[str, Any]) -> None:
-        self.segments, self.parts, self._header = segments, parts, header
+        self.segments, self.parts = segments, parts
         self.lengths = np.array([each.length for each in segments])
         self.rows = np.zeros((self.lengths.max(), parts.row_width, len(segments)), np.float32)
         for lane, segment in enumerate(segments):
@@ -71,19 +70,11 @@ class Batch:
 
     def cells(self, part: str, snapshots: list[dict[str, Any]]) -> np.ndarray:
         rows = [
-            np.zeros((size, len(snapshots)))
-            if lacks(self._header, name)
-            else np.array([each[part][name] for each in snapshots], float).T
-            for name, _, size, _ in self.parts.fields[part]
+            np.array([each[part][name] for each in snapshots], float).T
+            for name, *_ in self.parts.fields[part]
         ]
         cells = np.vstack(rows).astype(self._stored).astype(float)
         return cells.reshape(self.parts.sizes[part], len(snapshots))
-
-    def unlogged(self) -> np.ndarray:
-        """Among all the parts' cells, those that this log's snapshots lack."""
-        listed = [field for part in self.parts.blocks for field in self.parts.fields[part]]
-        absent = [lacks(self._header, name) for name, *_ in listed]
-        return np.repeat(absent, [size for _, _, size, _ in listed])
 
     def _states(self) -> list[np.ndarray]:
         blocks = self.parts.blocks.values()

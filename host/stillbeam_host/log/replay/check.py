@@ -11,10 +11,11 @@ from ... import rig as rigs
 from ...errors import UserError
 from ...support.progress import progress
 from .. import lines
+from ..migration import RELEASES
 from ..state import Parts
 from .batch import Batch
 from .compare import RELATIVE, ROUNDINGS, compare
-from .segments import Cutter, Mismatch, Segment
+from .segments import Cutter, Mismatch, Segment, broken
 
 _BATCH_CELLS = 6_000_000  # logged values at a time
 _MOST_LANES = 4096
@@ -79,7 +80,7 @@ def _replay(
             f"{path} holds one sample in {header['decimation']}, and a replay needs them all:"
             " record without --decimate"
         )
-    parts = Parts(_rig(path, header["rig"], models), header["format"])
+    parts = Parts(_rig(path, header["rig"], models))
     verdict, cutter, typical = Verdict(engine=header["engine"]), Cutter(records, header, parts), []
     with progress("checking") as bar, np.errstate(all="ignore"):
         for segments in _batches(cutter, parts.row_width):
@@ -103,12 +104,31 @@ def _replay(
     return verdict
 
 
+def _verify_earlier(path: Path, header: dict[str, Any], records: Iterator[lines.Record]) -> Verdict:
+    """An earlier release's loop had other equations, so only the lines can be checked here."""
+    due = 0
+    for record in records:
+        if record.kind in ("damaged", "missing"):
+            return Verdict(broken(record, due), engine=header["engine"])
+        if record.kind == "samples":
+            due = int(record.content[-1, 0]) + header["decimation"]
+        else:
+            due = record.sample + (record.content["samples"] if record.kind == "gap" else 0)
+    release = RELEASES[header["format"]]
+    raise UserError(
+        f"{path} has sound checksums, but it was recorded with the equations of release {release}:"
+        f" replay it with Stillbeam {release}"
+    )
+
+
 def check(path: Path, models: Sequence[Path] = ()) -> Verdict:
     records = lines.read(path)
     first = next(records)
     if first.kind != "header":
         return Verdict(Mismatch(0, "header", "it was altered or removed"))
     try:
+        if first.content["format"] != lines.VERSION:
+            return _verify_earlier(path, first.content, records)
         return _replay(path, first.content, records, models)
-    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise UserError(f"{path} does not follow the log format ({error!r})") from None

@@ -94,7 +94,7 @@ def _next_snapshots(batch: Batch) -> Mismatch | None:
     strayed = np.maximum(strayed, _usual(strayed))
     tolerance = _STATE_RELATIVE * size + ROUNDINGS * batch.coarseness * strayed
     wrong = difference(logged, wanted) > tolerance
-    wrong[parts.redundant()] = wrong[batch.unlogged()] = False
+    wrong[parts.redundant()] = False
     for at, cell in np.argwhere(wrong.T)[:1].tolist():
         names = [f"{p}.{n}" for p, block in parts.blocks.items() for n in cell_names(block.layout)]
         detail = _detail("snapshot", logged[cell, at], wanted[cell, at], tolerance[cell, at])

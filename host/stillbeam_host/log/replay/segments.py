@@ -18,6 +18,15 @@ class Mismatch(NamedTuple):
     detail: str
 
 
+def broken(record: Record, sample: int) -> Mismatch:
+    """For a record that is `damaged` or `missing`, where that sample was due."""
+    if record.kind == "damaged":
+        return Mismatch(sample, "checksum", f"line {record.line} was altered")
+    what = "missing before" if record.content > 0 else "repeated or out of order at"
+    detail = f"records are {what} line {record.line}, and the board declared no gap"
+    return Mismatch(sample, "sequence", detail)
+
+
 @dataclass
 class Segment:
     first: int
@@ -68,13 +77,10 @@ class Cutter:
         self._fail("sequence", f"line {record.line} is a second header")
 
     def _on_missing(self, record: Record) -> None:
-        what = "missing before" if record.content > 0 else "repeated or out of order at"
-        self._fail(
-            "sequence", f"records are {what} line {record.line}, and the board declared no gap"
-        )
+        self.mismatch = broken(record, self._next)
 
     def _on_damaged(self, record: Record) -> None:
-        self._fail("checksum", f"line {record.line} was altered")
+        self.mismatch = broken(record, self._next)
         # Replaying the line tells which of its values it was.
         row, segment = record.content, self._open
         if segment and row is not None and row.shape == (1, self._parts.row_width):
