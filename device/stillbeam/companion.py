@@ -22,6 +22,7 @@ from .measuring import shaker, tap
 from .runtime import buffers, registers, stream
 from .runtime.exchange import exchange
 from .runtime.faults import FAULTS
+from .runtime.supervisor_states import STATES
 from .signals.prbs import sow
 
 __all__ = [  # noqa: RUF022
@@ -35,7 +36,7 @@ __all__ = [  # noqa: RUF022
     # Refusing bad arguments
     "count", "number", "positive", "square",
     # The loop, and what it sends
-    "FAULTS", "Hardware", "Loop", "buffers", "exchange", "registers", "stream",
+    "FAULTS", "Hardware", "Loop", "STATES", "buffers", "exchange", "registers", "stream",
     # Measuring a structure
     "shaker", "tap",
     # Designing for it

@@ -22,6 +22,7 @@ from .registers import (
     LOGGED_ADC,
     LOGGED_DAC,
     LOGGED_STATUS,
+    LOGGED_SUPERVISOR,
     LOGGING,
     LOW,
     MEGAHERTZ,
@@ -34,6 +35,7 @@ from .registers import (
     STINGER,
     STINGER_BIT,
     STUNG,
+    SUPERVISOR,
     TOOK,
     UNKNOWN,
     VERDICT,
@@ -107,6 +109,7 @@ def exchange(wiring: object) -> object:
         half[LOGGED_ADC + 3] = r[ADC + 3]
         half[LOGGED_DAC] = r[DAC]
         half[LOGGED_DAC + 1] = r[DAC + 1]
+        half[LOGGED_SUPERVISOR] = r[SUPERVISOR]
         ring = ptr32(uint(words) + 4 * r[WIDTH] * r[HEAD])
         source = ptr32(uint(demand))
         ring[0] = source[0]

@@ -7,7 +7,7 @@ from ..core.estimator import HEALTH, INPUTS, SENSORS
 from ..core.layout import length, offset
 
 CONVERTERS = tuple(["adc%d" % i for i in range(SENSORS)] + ["dac%d" % i for i in range(INPUTS)])
-CODES = CONVERTERS + ("stinger", "verdict")  # the registers that kernels see
+CODES = CONVERTERS + ("stinger", "verdict", "supervisor")  # the registers that kernels see
 LAYOUT = CODES + (
     "fault",
     "sample",  # the number of the next one
@@ -52,6 +52,7 @@ def _at(*names: str) -> "list[int]":
 
 
 ADC, DAC, STINGER, VERDICT = _at("adc0", "dac0", "stinger", "verdict")
+(SUPERVISOR,) = _at("supervisor")  # a number from supervisor_states.py
 FAULT, SAMPLE, BUSY, STUNG = _at("fault", "sample", "busy", "stung")
 MAIL, MAILED_AT, FEEDING = _at("mail", "mailed_at", "feeding")
 PERIOD, BEGAN, TOOK, LONGEST = _at("period", "began", "took", "longest")
@@ -81,9 +82,10 @@ UNKNOWN = WRAP
 
 # A record has 16-bit numbers in one ring. In another it has floats: the demands, then the
 # estimator's reported values, rounded up to a chunk.
-RECORD = ("status", ("adc", SENSORS), ("dac", INPUTS))
+RECORD = ("status", ("adc", SENSORS), ("dac", INPUTS), "supervisor")
 HALVES = length(RECORD)
 LOGGED_STATUS, LOGGED_ADC, LOGGED_DAC = (offset(RECORD, name) for name in ("status", "adc", "dac"))
+LOGGED_SUPERVISOR = offset(RECORD, "supervisor")
 DEMANDS = INPUTS
 CHUNK = 5
 FIRST_REPORTED = length(HEALTH)

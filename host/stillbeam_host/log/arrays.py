@@ -48,7 +48,7 @@ def _several_modes(reported: dict[str, np.ndarray], ts: float) -> dict[str, np.n
 
 def columns(header: dict[str, Any], rows: np.ndarray) -> dict[str, np.ndarray]:
     sensors, actuators = header["sensors"], header["actuators"]
-    names = ["sample", *lines.LEADING]
+    names = ["sample", *lines.leading(header.get("format", lines.VERSION))]
     names += [_channel("adc", i) for i in range(len(sensors))]
     names += [_channel("dac", i) for i in range(len(actuators))]
     whole = {name: rows[:, at].astype(np.int64) for at, name in enumerate(names)}

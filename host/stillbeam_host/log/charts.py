@@ -1,10 +1,12 @@
-"""The figure of a run, simulated or logged: displacement, voltage and estimates."""
+"""The figure of a run, simulated or logged: signals, estimates and the supervisor's state."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from stillbeam.companion import STATES
 
 from ..support.figures import panels
 
@@ -14,6 +16,7 @@ _ESTIMATES = {
     "static_gain": "static gain",
 }
 _MOST_POINTS = 8000
+_STRIP_HEIGHT = 0.5  # of a panel
 
 
 def _thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,6 +38,15 @@ def _frame(axes: Axes, estimate: np.ndarray, truth: np.ndarray | None) -> None:
     axes.set_ylim(min(ends) - margin, max(ends) + margin)
 
 
+def _supervisor_strip(axes: Axes, columns: Mapping[str, np.ndarray]) -> None:
+    # A tripped loop computes nothing, so its last state would mislead.
+    state = np.where(columns.get("fault", 0), np.nan, columns["supervisor"])
+    axes.plot(*_thinned(columns["time_s"], state), linewidth=1.5, drawstyle="steps-post")
+    axes.set_yticks(range(len(STATES)), STATES, fontsize="x-small")
+    axes.set_ylim(len(STATES) - 0.4, -0.6)
+    axes.set_ylabel("supervisor")
+
+
 def run_chart(
     title: str,
     columns: Mapping[str, np.ndarray],
@@ -50,9 +62,10 @@ def run_chart(
     }
     rows = {name: label for name, label in (rows | _ESTIMATES).items() if name in columns}
     rows |= extras or {}
-    figure, axes = panels(title, len(rows))
+    strips = [_STRIP_HEIGHT] * ("supervisor" in columns)
+    figure, axes = panels(title, len(rows) + len(strips), heights=[1] * len(rows) + strips)
     time = columns["time_s"]
-    for each, (name, label) in zip(axes, rows.items(), strict=True):
+    for each, (name, label) in zip(axes, rows.items(), strict=False):
         truth = columns.get(f"true_{name}")
         values = 1000 * columns[name] if name == "tip" else columns[name]
         each.plot(*_thinned(time, values), linewidth=0.8, label="estimated")
@@ -63,9 +76,11 @@ def run_chart(
         if name == "frequency_hz" and truth is not None:
             each.legend(loc="lower right", ncols=2, fontsize="small")
         each.set_ylabel(label, parse_math=False)
-        for at, _ in notes:
-            each.axvline(at, color="0.6", linewidth=0.6, zorder=0)
+    if strips:
+        _supervisor_strip(axes[-1], columns)
     for at, text in notes:
+        for each in axes:
+            each.axvline(at, color="0.6", linewidth=0.6, zorder=0)
         place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
         axes[0].annotate(text, (at, 1), (2, 3), fontsize="small", parse_math=False, **place)  # type: ignore[arg-type]
     axes[-1].set_xlabel("time (s)")

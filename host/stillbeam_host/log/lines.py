@@ -13,11 +13,16 @@ from .migration import Migration
 
 MAGIC = b"stillbeam-log"
 VERSION = 3  # it rises whenever the loop's equations change, since `check` replays only its own
-LEADING = ("fault", "stinger", "estimator", "controller")  # the first columns of a sample
+LEADING = ("fault", "stinger", "estimator", "controller", "supervisor")  # a sample's first columns
 _KINDS = (b"header", b"snapshot", b"change", b"gap", b"end")
 _CRC = 8  # characters
 _LONGEST_LINE = 1 << 22
 _LONGEST_RUN = 4096
+
+
+def leading(version: int) -> tuple[str, ...]:
+    """Version 3 added the supervisor's state."""
+    return LEADING if version >= 3 else LEADING[: LEADING.index("supervisor")]
 
 
 def checksummed(body: bytes) -> bytes:

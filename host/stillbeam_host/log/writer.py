@@ -125,6 +125,7 @@ class Writer:
             name: halves[:, registers.LOGGED_STATUS] >> first_bit & (1 << bits) - 1
             for name, first_bit, bits, _ in fields(registers.STATUS)
         }
+        status["supervisor"] = halves[:, registers.LOGGED_SUPERVISOR]
         leading = [status[name] for name in lines.LEADING]
         # Past what the chosen parts report, the ring holds whatever came next in their buffers.
         outputs = np.array([each.outputs for each in parts.wiring.controllers] or [0])

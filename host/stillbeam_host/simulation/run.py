@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import Loop, offset
+from stillbeam.companion import Loop, offset, registers
 
 from ..rig import Assembly
 from ..rig.wiring import Wiring
@@ -25,6 +25,7 @@ Probe = Callable[[Loop, World], Any]
 class Run:
     """`columns` has `time_s`, `truth` (the first sensor without noise), `y`, `u`, and each probe.
 
+    `supervisor` is the number of that sample's state, among the library's STATES.
     It also has the ESTIMATES that the rig's estimators offer, and `true_` before each of them.
     A structure with a tip adds `tip`, in metres, and its settling is judged there.
     """
@@ -74,6 +75,7 @@ def _probes(structure: Structure, wiring: Wiring, estimates: bool) -> dict[str, 
     probes: dict[str, Probe] = {
         "y": lambda *_: wiring.io.buffer[measured],
         "u": lambda _, world: (world.volts() or [0.0])[0],
+        "supervisor": lambda *_: wiring.codes.buffer[registers.SUPERVISOR],
     }
     for name in ESTIMATES if estimates else ():
         if all(hasattr(each, name) for each in wiring.estimators):

@@ -1,5 +1,6 @@
 """The look that every figure shares. It needs no display."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -9,12 +10,14 @@ from .files import replacing
 
 
 def panels(
-    title: str, rows: int, columns: int = 1, share_x: bool = True
+    title: str, rows: int, columns: int = 1, share_x: bool = True, heights: Sequence[float] = ()
 ) -> tuple[Figure, list[Axes]]:
-    """A figure and its axes, row by row."""
-    figure = Figure(figsize=(5 + 4 * columns, 1 + 1.7 * rows), layout="constrained")
+    """A figure and its axes, row by row. `heights` are the rows', and 1 is the usual."""
+    heights = heights or [1] * rows
+    figure = Figure(figsize=(5 + 4 * columns, 1 + 1.7 * sum(heights)), layout="constrained")
     figure.suptitle(title, parse_math=False)
-    axes = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).flat)
+    grid = figure.subplots(rows, columns, sharex=share_x, squeeze=False, height_ratios=heights)
+    axes = list(grid.flat)
     for each in axes:
         each.grid(alpha=0.3)
         each.margins(x=0)
@@ -22,6 +25,7 @@ def panels(
 
 
 def save(figure: Figure, path: Path) -> Path:
-    with replacing(path) as draft:
+    # A picture can be drawn again, but a name with no suffix may be that of a log.
+    with replacing(path, keep=not path.suffix) as draft:
         figure.savefig(draft, dpi=110, format=path.suffix[1:] or "png")
     return path

@@ -13,7 +13,7 @@ ACTIONS = [
     (2.0, lambda loop: loop.part("dkf").tune(drift=1e-3)),
     (3.6, lambda loop: loop.part("lqr").tune(effort=3, limits=(-60, 90))),
 ]
-ADC, DAC, DEMAND, POSITION, CHANGE = 4, 5, 6, 7, 11  # columns after a sample's number
+SUPERVISOR, ADC, DAC, DEMAND, POSITION, CHANGE = 4, 5, 6, 7, 8, 12  # after a sample's number
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +47,7 @@ def test_the_machine_code_passes_through_changes_of_tuning(stillbeam, log):
         (360, POSITION, lambda value: value * 1.002, "position"),
         (470, CHANGE, lambda value: value * 1.002, "change_2"),
         (100, DAC, lambda code: code + 2, "dac"),
+        (128, SUPERVISOR, lambda state: state + 1, "supervisor"),
         (395, DEMAND, lambda value: value + 0.5, "demand"),
         (370, ADC, lambda code: code + 1, "position"),
     ],

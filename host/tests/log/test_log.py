@@ -8,7 +8,9 @@ import pytest
 import scipy.io
 
 import stillbeam_host
+from stillbeam.runtime import registers, supervisor_states
 from stillbeam_host.errors import UserError
+from stillbeam_host.log.charts import run_chart
 from workbench import record_on_pc, rewritten, wired
 
 UNIT = '=1+1, "mm"\nµ'
@@ -60,6 +62,27 @@ def test_it_plots_with_one_command(stillbeam, refusal, log):
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
     assert "velocity" in refusal("plot", log, "--columns", "velocty")
     assert "destroy" in refusal("plot", log, "--out", log)
+
+
+def test_the_supervisors_state_is_logged_exported_and_drawn(stillbeam, tmp_path):
+    def cycle_through_the_states(loop, world):
+        drive = loop._tick.wiring[registers.FINISH_WIRE]
+
+        def finish(codes, *others):
+            drive(codes, *others)
+            codes[registers.SUPERVISOR] = world.microseconds // 100_000
+
+        loop._tick.wiring[registers.FINISH_WIRE] = finish
+
+    record_on_pc(tmp_path / "x.log", wired(), 0.5, prepare=cycle_through_the_states)
+    opened, states = stillbeam_host.open_log("x.log"), np.arange(50) // 10
+    np.testing.assert_array_equal(opened["supervisor"], states)
+    assert "supervisor" in stillbeam("export", "x.log", "--out", "x.csv").data["columns"]
+
+    tripped = opened["time_s"] > 0.455
+    strip = run_chart("", dict(opened) | {"fault": 3 * tripped})[1][-1]
+    assert tuple(each.get_text() for each in strip.get_yticklabels()) == supervisor_states.STATES
+    np.testing.assert_array_equal(strip.lines[0].get_ydata(), np.where(tripped, np.nan, states))
 
 
 def test_a_failed_export_leaves_the_earlier_file(refusal, log, monkeypatch):

@@ -34,6 +34,7 @@ def test_it_opens_plots_and_exports(name, stillbeam, tmp_path):
     path = unpacked(name, tmp_path)
     log = open_log(path)
     assert (log.header["stillbeam"], len(log["y"]), log.fault) == LOGS[name]
+    assert "supervisor" not in log
     assert stillbeam("plot", path).status == 0 and path.with_suffix(".png").stat().st_size > 10_000
     assert stillbeam("export", path, "--out", "x.csv").status == 0
     exported = np.loadtxt("x.csv", delimiter=",", skiprows=1)

@@ -214,6 +214,7 @@ def test_both_leave_the_same_registers_pins_and_log(keys, monkeypatch):
         meddle = chance.choice(
             [{}, {at.DAC + actuator: code}, {at.STINGER: 1}] * 8 + [{at.VERDICT: 3, at.STINGER: 1}]
         )
+        meddle = meddle | {at.SUPERVISOR: sample % 5}
         every, drain, clear = chance.choice([1, 1, 3]), chance.random() < 0.2, chance.random() < 0.4
         for tick, bench, chip in twins:
             r = tick.registers

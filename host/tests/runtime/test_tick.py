@@ -37,7 +37,7 @@ class Board:
         calls = [(self.noting("stage"), *buffers) for buffers in stages] + [(self.finish, *"abcd")]
         logged = [array("i", range(100, 130)), array("i", [71, 72, 73])]
         apply(self.tick.plan(calls, logged, (3, 5), reported))
-        self.halves, self.words = array("H", [0] * 28), array("i", [0] * 4 * WIDTH)
+        self.halves, self.words = array("H", [0] * 32), array("i", [0] * 4 * WIDTH)
         self.tick.log_to(self.halves, self.words)
         self.set(**given)
 
@@ -205,9 +205,9 @@ def test_counters_wrap():
 @pytest.mark.parametrize("reported", [0, 1, 5, 6, 10, 11])
 def test_a_record_holds_the_status_the_codes_the_demands_and_the_estimate(reported):
     board = Board(4, 2, reported=reported, every=1, head=3, tail=1)
-    board.run(stinger=1)
+    board.run(stinger=1, supervisor=2)
     status = 1 << 5 | 3 << 6 | 5 << 11
-    assert list(board.halves) == [0] * 21 + [status, 0x123, 0x115, 0x7890, 0xAB, 3000, 50]
+    assert list(board.halves) == [0] * 24 + [status, 0x123, 0x115, 0x7890, 0xAB, 3000, 50, 2]
     chunks = list(range(103, 103 + reported + -reported % 5))
     assert list(board.words) == [0] * 3 * WIDTH + [71, 72, *chunks] + [0] * (15 - len(chunks))
     board.run(verdict=4)

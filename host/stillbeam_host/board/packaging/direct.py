@@ -218,7 +218,7 @@ class _Exchange:
         self._add(f"strh(r0, [r7, {2 * at.LOGGED_STATUS}])")
         codes = [(at.ADC + i, at.LOGGED_ADC + i) for i in range(len(self._rig.sensors))]
         codes += [(at.DAC + i, at.LOGGED_DAC + i) for i in range(len(self._rig.actuators))]
-        for word, half in codes:
+        for word, half in [*codes, (at.SUPERVISOR, at.LOGGED_SUPERVISOR)]:
             self._load(0, word)
             self._add(f"strh(r0, [r7, {2 * half}])")
 

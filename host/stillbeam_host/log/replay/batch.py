@@ -12,7 +12,8 @@ from ..state import Parts
 from .lanes import Lanes, Machine
 from .segments import Segment
 
-FAULT, STINGER, ESTIMATOR, CONTROLLER = range(1, 1 + len(LEADING))  # columns of a sample's row
+# Columns of a sample's row.
+FAULT, STINGER, ESTIMATOR, CONTROLLER, SUPERVISOR = range(1, 1 + len(LEADING))
 _STATE_EVERY = 7  # samples between looks at the whole state; odd, as some work takes turns
 
 
@@ -54,6 +55,7 @@ class Batch:
         self._results = [self.rows.copy() for _ in algebras]
         self.reference, *self.shadows = self._results
         starts = [each.start for each in segments]
+        # A snapshot has only the converters' codes: the kernels write the others on every sample.
         held = np.array(
             [[each["codes"].get(name, 0) for each in starts] for name in registers.CODES]
         )
@@ -114,6 +116,7 @@ class Batch:
             for at, block, first, count in (
                 (FAULT, codes, registers.VERDICT, 1),
                 (STINGER, codes, registers.STINGER, 1),
+                (SUPERVISOR, codes, registers.SUPERVISOR, 1),
                 (parts.dac_at, codes, registers.DAC, actuators),
                 (parts.demand_at, controller or wiring.idle, 0, getattr(controller, "outputs", 0)),
                 (

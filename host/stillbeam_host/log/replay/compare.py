@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..state import Parts, cell_names
-from .batch import ESTIMATOR, FAULT, STINGER, Batch, difference
+from .batch import ESTIMATOR, FAULT, STINGER, SUPERVISOR, Batch, difference
 from .segments import Mismatch
 
 RELATIVE = 1e-5  # of the quantity's largest size so far in the segment
@@ -48,7 +48,7 @@ def _detail(holder: str, logged: float, wanted: float, tolerance: float) -> str:
 
 def _quantity(parts: Parts, column: int, estimator: int) -> str:
     if column < parts.reported_at:
-        names = {FAULT: "fault", STINGER: "stinger"}
+        names = {FAULT: "fault", STINGER: "stinger", SUPERVISOR: "supervisor"}
         return names.get(column, "dac" if column < parts.demand_at else "demand")
     reported = parts.reported[estimator % len(parts.reported)]
     name = [*reported, "padding"][min(column - parts.reported_at, len(reported))]
@@ -104,9 +104,9 @@ def _next_snapshots(batch: Batch) -> Mismatch | None:
 
 def compare(batch: Batch) -> Outcome:
     parts = batch.parts
-    # Of one sample's mismatches the cause is named: an estimate, then the demand, then the code.
+    # Of one sample's mismatches the cause is named: they are tried in the order of computing.
     order = [*range(parts.reported_at, parts.row_width), *range(parts.demand_at, parts.reported_at)]
-    order += [*range(parts.dac_at, parts.demand_at), STINGER, FAULT]
+    order += [SUPERVISOR, *range(parts.dac_at, parts.demand_at), STINGER, FAULT]
     mismatches, shares, relative = zip(*(_column(batch, column) for column in order), strict=True)
     found = [each for each in (_next_snapshots(batch), *mismatches) if each]
     tolerances = np.concatenate(relative)

@@ -81,7 +81,10 @@ def reported(
     notes = [(at, _seconds(time)) for at, time in zip(run.strikes_s, settling, strict=True)]
     marks = [(at, text if text[0].isdigit() else "") for at, text in notes]
     marks += [] if run.fault_s is None else [(run.fault_s, f"tripped: {run.fault}")]
-    save(run_chart(title, columns, structure.rig.sensors[0].unit, marks, extras)[0], figure)
+    tripped = {} if run.fault_s is None else {"fault": columns["time_s"] >= run.fault_s}
+    save(
+        run_chart(title, columns | tripped, structure.rig.sensors[0].unit, marks, extras)[0], figure
+    )
 
     peak = float(abs(columns["u"]).max())
     data: dict[str, Any] = {"figure": figure, "settling_s": settling, "peak_input": peak}
