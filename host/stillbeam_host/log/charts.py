@@ -54,7 +54,10 @@ def run_chart(
     notes: Sequence[tuple[float, str]] = (),
     extras: Mapping[str, str] | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """`notes` mark times. `extras` gives a label for each further column to draw."""
+    """`notes` mark times. `extras` gives a label for each further column to draw.
+
+    A column is drawn with its `true_` one, and with its `free_` one, which is without control.
+    """
     rows = {
         "tip": "true tip (mm)",
         "y": f"sensor ({unit})" if unit else "sensor",
@@ -67,8 +70,11 @@ def run_chart(
     time = columns["time_s"]
     for each, (name, label) in zip(axes, rows.items(), strict=False):
         truth = columns.get(f"true_{name}")
-        values = 1000 * columns[name] if name == "tip" else columns[name]
-        each.plot(*_thinned(time, values), linewidth=0.8, label="estimated")
+        free, scale = columns.get(f"free_{name}"), 1000 if name == "tip" else 1
+        each.plot(*_thinned(time, scale * columns[name]), linewidth=0.8, label="estimated")
+        if free is not None:
+            behind = each.plot(*_thinned(time, scale * free), "0.75", linewidth=0.6, zorder=1.9)
+            each.legend(behind, ["no control"], loc="lower left", fontsize="small")
         if truth is not None:
             each.plot(*_thinned(time, truth), "k--", linewidth=0.8, label="true")
         if name in _ESTIMATES:

@@ -60,7 +60,7 @@ def true_probes(structure: Structure) -> dict[str, Callable[[World], float]]:
     def static_gain(world: World) -> float:
         shape = world.shapes[0]
         seen = shape["displacement"][0] + shape["strain"][0]
-        return world.polarity * seen * (shape["force_per_volt"] or [0])[0] / world.beam.stiffness
+        return world.gain * seen * (shape["force_per_volt"] or [0])[0] / world.beam.stiffness
 
     return {
         "truth": lambda world: world.truth(0),

@@ -7,6 +7,7 @@ from typing import Any
 from .. import rig as rigs
 from ..errors import UserError
 from ..support.tables import Table, read_toml
+from . import machine_tables
 from .plant import cantilever
 from .plant.beam import IMPULSE, REFERENCE, Beam
 
@@ -18,7 +19,7 @@ _EFFECTS = {
 }  # fmt: skip
 _KEYS = (
     "version", "title", "seconds", "rig", "mode", "cantilever", "noise", "offset", "offset_drift",
-    "ambient_force", "impulse", "crosstalk", "hum", *_EFFECTS, "event",
+    "ambient_force", "impulse", "crosstalk", "hum", *_EFFECTS, "machine", "event",
 )  # fmt: skip
 _MODE_KEYS = (*REFERENCE, *cantilever.SENSORS, "load", "tip")
 _CANTILEVER_KEYS = (
@@ -27,9 +28,12 @@ _CANTILEVER_KEYS = (
 )  # fmt: skip
 _EVENT_KEYS = (
     "at", "strike", "mass", "stiffness", "damping", "tip_mass", "polarity", "offset", "sensor",
-    "ambient_force", "tone", "tone_hz", "control", "excite", "use",
+    "ambient_force", "tone", "tone_hz", "actuator_gain", "delay_s", "spike", "spike_every_s",
+    "control", "excite", "use", *machine_tables.EVENT_KEYS,
 )  # fmt: skip
-_NOT_NEGATIVE = ("at", "damping", "excite", "tip_mass", "ambient_force", "tone", "tone_hz")
+_NOT_NEGATIVE = (
+    "at", "damping", "excite", "tip_mass", "ambient_force", "tone", "tone_hz", "delay_s",
+)  # fmt: skip
 _MOST_MODES = 10
 _SHORTEST_S = 1e-6
 _MILLIMETRES, _NOISE_MM = 1000, 0.01
@@ -48,6 +52,7 @@ class Structure:
     events: list[dict[str, Any]]
     effects: dict[str, Any]  # lags, hum and the like, by their keys in the file
     cantilever: dict[str, Any] | None
+    machines: dict[str, dict[str, Any]]  # by name
 
     @property
     def has_tip(self) -> bool:
@@ -81,6 +86,7 @@ class Structure:
             "ambient_force": self.ambient_force,
             "events": self.events,
             "cantilever": self.cantilever,
+            "machines": self.machines,
         } | self.effects
 
 
@@ -158,12 +164,14 @@ def _effects(table: Table, rig: rigs.Rig) -> dict[str, Any]:
     }
 
 
-def _event(table: Table, rig: rigs.Rig, seconds: float, impulse: float) -> dict[str, Any]:
+def _event(
+    table: Table, rig: rigs.Rig, seconds: float, impulse: float, machines: list[str]
+) -> dict[str, Any]:
     event: dict[str, Any] = {"at": table.number("at", low=0)}
     if event["at"] >= seconds:
         table.refuse(f"at = {event['at']:g} is not before the end, at {seconds:g} s")
     for key, value in table.values.items():
-        if key == "strike" and value is False:
+        if key in machine_tables.EVENT_KEYS or (key == "strike" and value is False):
             continue
         if key == "strike":
             event[key] = impulse if value is True else table.number(key)
@@ -173,11 +181,17 @@ def _event(table: Table, rig: rigs.Rig, seconds: float, impulse: float) -> dict[
             event[key] = table.choice(key, ("sound", "stuck", "railed", "unplugged"))
         elif key == "use":
             event[key] = table.choice(key, rig.names("estimator") + rig.names("controller"))
+        elif key == "spike":
+            event[key] = table.numbers(key, len(rig.sensors), value)
+        elif key == "spike_every_s":
+            if "spike" not in table.values:
+                table.refuse("spike_every_s needs a spike: its size, in the sensor's units")
+            event[key] = table.number(key, low=rig.ts)
         elif key in ("mass", "stiffness"):
             event[key] = table.positive(key)
         else:
             event[key] = table.number(key, low=0) if key in _NOT_NEGATIVE else table.number(key)
-    return event
+    return event | machine_tables.change(table, machines)
 
 
 def rig_of(table: Table, folder: Path) -> rigs.Rig:
@@ -208,9 +222,9 @@ def from_table(
         modes = cantilever.modes(beam, beam["tip_mass"])
     else:
         modes = [_mode(each, rig) for each in listed or [Table({}, where, ())]]
-    effects = _effects(table, rig)
+    effects, machines = _effects(table, rig), machine_tables.machines(table, seconds)
     events = [
-        (_event(each, rig, seconds, effects["impulse"]), each)
+        (_event(each, rig, seconds, effects["impulse"], list(machines)), each)
         for each in table.tables("event", _EVENT_KEYS)
     ]
     events.sort(key=lambda pair: pair[0]["at"])
@@ -233,6 +247,7 @@ def from_table(
         events=[event for event, _ in events],
         effects=effects,
         cantilever=beam,
+        machines=machines,
     )
 
 

@@ -1,3 +1,4 @@
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,12 @@ from scipy.signal import cont2discrete
 from stillbeam.companion import buffers, offset
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.plant.beam import Beam
+from stillbeam_host.simulation.reduction import reductions, without_control
 from stillbeam_host.simulation.run import settling_times, simulate
 from workbench import wired
 
 DATA = Path(__file__).parents[1] / "data"
+MACHINE, EVENT = "[[machine]]\nfrequency_hz = 9\nforce = 1\n", "[[event]]\nat = 1\n"
 
 
 def test_the_beam_follows_its_differential_equation():
@@ -47,12 +50,60 @@ def test_the_reference_scenario_on_each_engine(stillbeam, engine):
 def test_the_estimator_and_the_controller_can_be_chosen(stillbeam):
     data = stillbeam("simulate", "reference", "--estimator", "ekf", "--controller", "none").data
     assert data["settling_s"] == [None, None] and data["peak_input"] < 51
+    assert "reduction_db" not in data
 
 
 def test_a_scenario_file_runs(stillbeam):
     data = stillbeam("simulate", DATA / "scenario-1.toml").data
     assert data["fault"] is None and len(data["settling_s"]) == 2
     assert data["frequency_hz"] == pytest.approx(np.sqrt(500 / 0.3) / 2 / np.pi, rel=0.03)
+
+
+def test_the_decibels_are_against_the_same_forces_without_control(stillbeam):
+    keys = "version = 1\nseconds = 9\nambient_force = 0.05\n[rig.startup]\nseconds = 3\n"
+    Path("s.toml").write_text(f"{keys}{EVENT.replace('1', '3')}control = true")
+    status, data, stderr = stillbeam("simulate", "s.toml", "--seed", 4)
+    Path("none.toml").write_text(keys.replace("[rig.", "[rig]\ncontroller = []\n[rig."))
+    held, free = (
+        simulate(structure.load(Path(name)), seed=4).columns["truth"]
+        for name in ("s.toml", "none.toml")
+    )
+    wanted = [20 * np.log10(free[at:].std() / held[at:].std()) for at in (300, 700)]
+    assert status == 0 and "worse" not in stderr and min(wanted) > 5
+    assert [data["reduction_db"], data["last_third_reduction_db"]] == pytest.approx(wanted, abs=0.3)
+
+
+def test_it_warns_when_control_made_it_worse(stillbeam):
+    """The beam would be at rest, but a fixed controller takes the sensor's hum for motion."""
+    Path("s.toml").write_text("""
+        version = 1
+        seconds = 3
+        hum = 0.5
+        hum_hz = 8
+        [rig.controller]
+        type = "ModalControl"
+        damping_ratio = 0.2
+        [rig.estimator]
+        type = "KalmanFilter"
+        model = {A = [[0.876, 0.00958], [-24.2, 0.871]], B = [[2.7e-4], [0.054]], C = [[1, 0]]}
+        Q = [0, 1]
+        R = 1e-4
+    """)
+    status, data, stderr = stillbeam("simulate", "s.toml")
+    assert status == 0 and data["reduction_db"] < -10
+    assert f"control made it worse: {-data['reduction_db']:.1f} dB more vibration overall" in stderr
+
+
+@pytest.mark.parametrize(
+    ("motion", "decibels", "worse"),
+    [(0, 0, False), (0.02, -5.6, False), (1, -38.1, True)],  # in mm RMS; the noise is 0.01
+)
+def test_motion_near_the_sensors_resolution_is_not_called_worse(motion, decibels, worse):
+    plan = wired(seconds=1, startup={"seconds": 0})
+    free = without_control(plan, 1)
+    shaken = free.columns | {"truth": 5 + motion * (-1) ** np.arange(100)}
+    whole, _ = reductions(plan, dataclasses.replace(free, columns=shaken), free)
+    assert whole == (pytest.approx(decibels, abs=0.1), worse)
 
 
 def test_the_names_are_listed_and_suggested(stillbeam, refusal):
@@ -76,6 +127,26 @@ def test_the_names_are_listed_and_suggested(stillbeam, refusal):
         ("[[event]]\nat = 1\ntip_mass = 1", "needs a [cantilever]"),
         ("tone = 1", "needs its tone_hz"),
         ("delay_s = -1", "delay_s"),
+        ("[[machine]]\nforce = 1", "machine 1: frequency_hz is missing"),
+        ("[[machine]]\nfrequency_hz = 9", "force is missing"),
+        ("[[machine]]\nfrequency_hz = 1e9\nforce = 1", "at most 10000"),
+        ("[[machine]]\nfrequency_hz = 9\nforce = []", "from 1 to 10 amplitudes"),
+        ("[[machine]]\nfrequency_hz = 9\nforce = [1, -1]", "force must be at least 0"),
+        (f"{MACHINE}drift = 2", "2 % is 0.02"),
+        (f"{MACHINE}drift_period_s = 2", "needs a drift"),
+        (f"{MACHINE}drift = 0.1\ndrift_period_s = 0", "at least 0.1"),
+        (MACHINE * 9, "at most 8"),
+        (f"{MACHINE}name = 'Fan'\n{MACHINE}name = 'fan'", "rename one"),
+        (f"{EVENT}force = 1", "has no [[machine]]"),
+        (f"{MACHINE * 2}{EVENT}force = 1", "which of machine1, machine2"),
+        (f"{MACHINE}name = 'pump'\n{EVENT}machine = 'pmp'\nforce = 1", "did you mean pump"),
+        (f"{MACHINE}{EVENT}ramp_s = 1\nmass = 1", "ramp_s needs the machine's new force"),
+        (f"{MACHINE}{EVENT}ramp_s = -1\nforce = 0", "ramp_s must be at least 0"),
+        (f"{EVENT}delay_s = -1", "event 1: delay_s must be at least 0"),
+        (f"{EVENT}actuator_gain = 'half'", "must be a finite number"),
+        (f"{EVENT}spike = [1, 2]", "must hold 1 number"),
+        (f"{EVENT}spike_every_s = 1", "needs a spike"),
+        (f"{EVENT}spike = 1\nspike_every_s = 1e-9", "at least 0.01"),
     ],
 )
 def test_a_mistake_in_a_scenario_is_named(refusal, text, words):

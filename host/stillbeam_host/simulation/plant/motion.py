@@ -4,6 +4,9 @@ Between two changes of an input, every signal is the real part of a sum of expon
 each input and one for each pole. Their amplitudes are the state. Time multiplies each by a
 constant, and a change of an input adds a fixed vector, the one that keeps every physical state
 continuous. A signal is a row of weights on the amplitudes.
+
+A machine's frequency changes, so its force has no exponential of its own. It is convolved with the
+response to an impulse, in closed form.
 """
 
 import math
@@ -13,10 +16,13 @@ if TYPE_CHECKING:
     from typing import Any
 
     Row = list[complex]
+    Sine = tuple[float, float, float, float]  # amplitude and its slope; phase and its rate
+    Piece = tuple[int, list[Sine]]  # a length of time, and the force during it
 
 PICOSECONDS = 10**12  # in a second: times are whole numbers, so equal steps share their factors
 _LEAST_DAMPING = 1e-9  # keeps the response to a tone at an undamped mode finite
 _REMEMBERED_STEPS = 64
+_RESONANT = 1e-4  # radians of detuning in a piece, below which a series keeps more digits
 
 
 def value(row: "Row", amplitudes: "Row") -> float:
@@ -31,19 +37,43 @@ def _pole(rate: float, ratio: float) -> complex:
     return rate * complex(-ratio, math.sqrt(1 - ratio * ratio))
 
 
+def _turned(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
+
+
+def _convolved(sine: "Sine", seconds: float, poles: "Row", factors: "Row") -> "Row":
+    """For each pole, the integral of exp(pole * (seconds - t)) times the sine at t."""
+    amplitude, slope, phase, rate = sine
+    totals = [0j] * len(poles)
+    for sign in (1, -1):  # a sine is two exponentials
+        first = -0.5j * sign * _turned(sign * phase)
+        last = first * _turned(sign * rate * seconds)
+        for i, pole in enumerate(poles):
+            detuning = 1j * sign * rate - pole
+            apart = detuning * seconds
+            if abs(apart) > _RESONANT:
+                steady = (last - first * factors[i]) / detuning
+                rising = (last * seconds - steady) / detuning
+            else:
+                steady = last * seconds * (1 - apart / 2)
+                rising = last * seconds * seconds * (0.5 - apart / 6)
+            totals[i] += amplitude * steady + slope * rising
+    return totals
+
+
 class Motion:
-    """Its inputs are each actuator's volts, then `force`, `strike` and `tone`, in newtons.
+    """Its inputs are each actuator's volts, then `force`, `strike` and `machines`, in newtons.
 
     `plan` is a `World`'s, and `modes` are the tables of the modes as they are now.
+    `gain` multiplies every actuator's force. `machines` is their present force, which only
+    reaches an accelerometer directly: `shake` gives its effect on the modes.
     """
 
-    def __init__(
-        self, plan: "dict[str, Any]", modes: "list[dict[str, Any]]", polarity: float, tone_hz: float
-    ) -> None:
+    def __init__(self, plan: "dict[str, Any]", modes: "list[dict[str, Any]]", gain: float) -> None:
         actuators, sensors = len(plan["actuators"]), len(plan["sensors"])
-        self.force, self.strike, self.tone = range(actuators, actuators + 3)
+        self.force, self.strike, self.machines = range(actuators, actuators + 3)
         strike_rate = math.pi / plan["strike_s"] if plan["strike_s"] else 0
-        self._poles = [0j] * (actuators + 1) + [1j * strike_rate, 2j * math.pi * tone_hz]
+        self._poles = [0j] * (actuators + 1) + [1j * strike_rate, 0j]
         self._inputs = len(self._poles)
         lags = actuators if plan["amplifier_hz"] else 0
         self._size = self._inputs + lags + len(modes) + (sensors if plan["antialias_hz"] else 0)
@@ -53,13 +83,13 @@ class Motion:
         if lags:
             rate = 2 * math.pi * plan["amplifier_hz"]
             drives = [self._stage(drive, complex(-rate)) for drive in drives]
-        load = self._sum([(1, self._alone(i)) for i in (self.force, self.strike, self.tone)])
+        load = self._sum([(1, self._alone(i)) for i in (self.force, self.strike)])
         self._first_mode, self._first_filter = lags, lags + len(modes)
         for mode in modes:
-            pushes = [(polarity * g, drive) for g, drive in zip(mode["force_per_volt"], drives)]
+            pushes = [(gain * g, drive) for g, drive in zip(mode["force_per_volt"], drives)]
             pushes.append((mode["load"], load))
             rate = math.sqrt(mode["stiffness"] / mode["mass"])
-            static = self._sum([(gain / mode["stiffness"], row) for gain, row in pushes])
+            static = self._sum([(push / mode["stiffness"], row) for push, row in pushes])
             self._stage(static, _pole(rate, mode["damping"] / (2 * mode["mass"] * rate)))
 
         moving = list(zip(modes, self._stages[lags:]))
@@ -71,22 +101,26 @@ class Motion:
         ]
         # The jump in each stage's rate that one newton second makes, if it takes no time.
         kicks = [mode["load"] / mode["mass"] for mode in modes]
+        direct = [
+            sum(mode["acceleration"][i] * kick for mode, kick in zip(modes, kicks))
+            for i in range(sensors)
+        ]
+        for truth, weight in zip(self.truths, direct):
+            truth[self.machines] = complex(weight)
         if plan["antialias_hz"]:
             rate = 2 * math.pi * plan["antialias_hz"]
             self.readings = [self._stage(row, _pole(rate, 0.5**0.5)) for row in self.readings]
-            kicks += [
-                rate * rate * sum(m["acceleration"][i] * kick for m, kick in zip(modes, kicks))
-                for i in range(sensors)
-            ]
+            kicks += [rate * rate * weight for weight in direct]
+        else:
+            for reading, weight in zip(self.readings, direct):
+                reading[self.machines] = complex(weight)
 
         self.amplitudes = [0j] * self._size
         still = [(0.0, 0.0)] * len(self._stages)
-        self._jumps = [self._matching(self._alone(i), still) for i in range(self._inputs)]
-        if strike_rate:
-            self._jumps[self.strike] = self._matching(self._alone(self.strike, -1j), still)
-        else:
-            kicked = still[:lags] + [(0.0, kick) for kick in kicks]
-            self._jumps[self.strike] = self._matching(self.amplitudes, kicked)
+        self._jumps = [self._matching(self._alone(i), still) for i in range(self.strike)]
+        self._impulse = self._matching(self.amplitudes, still[:lags] + [(0.0, k) for k in kicks])
+        sine = self._matching(self._alone(self.strike, -1j), still)
+        self._jumps.append(sine if strike_rate else self._impulse)
         self._factors: dict[int, Row] = {}
 
     def _alone(self, index: int, weight: complex = 1) -> "Row":
@@ -136,28 +170,40 @@ class Motion:
         """Each mode's position and velocity."""
         return self._states()[self._first_mode : self._first_filter]
 
-    def take_over(
-        self, old: "Motion", coordinates: "list[tuple[float, float]]", tone: "float | None"
-    ) -> None:
-        """Go on from `old`, with the modes at `coordinates`. A new `tone` starts as a sine."""
-        states, inputs = old._states(), list(old.amplitudes)
+    def take_over(self, old: "Motion", coordinates: "list[tuple[float, float]]") -> None:
+        """Go on from `old`, with the modes at `coordinates`."""
+        states = old._states()
         states = states[: self._first_mode] + coordinates + states[self._first_filter :]
-        if tone is not None:
-            inputs[self.tone] = -1j * tone
-        self.amplitudes = self._matching(inputs, states)
+        self.amplitudes = self._matching(old.amplitudes, states)
 
     def add(self, which: int, amount: float) -> None:
         """Step a held input. For `strike`, start a sine of that height, or give that impulse."""
         self.amplitudes = [x + amount * j for x, j in zip(self.amplitudes, self._jumps[which])]
 
-    def advance(self, picoseconds: int) -> None:
+    def _factors_over(self, picoseconds: int) -> "Row":
         factors = self._factors.get(picoseconds)
         if factors is None:
             if len(self._factors) >= _REMEMBERED_STEPS:
                 self._factors.clear()
             turns = [pole * (picoseconds / PICOSECONDS) for pole in self._poles]
-            factors = self._factors[picoseconds] = [
-                math.exp(each.real) * complex(math.cos(each.imag), math.sin(each.imag))
-                for each in turns
-            ]
+            factors = [math.exp(each.real) * _turned(each.imag) for each in turns]
+            self._factors[picoseconds] = factors
+        return factors
+
+    def advance(self, picoseconds: int) -> None:
+        factors = self._factors_over(picoseconds)
         self.amplitudes = [x * factor for x, factor in zip(self.amplitudes, factors)]
+
+    def shake(self, pieces: "list[Piece]") -> None:
+        """Add the effect of a force whose pieces follow each other, and end now."""
+        first = self._inputs + self._first_mode
+        poles = self._poles[first:]
+        totals = [0j] * len(poles)
+        for picoseconds, sines in pieces:
+            factors = self._factors_over(picoseconds)[first:]
+            totals = [total * factor for total, factor in zip(totals, factors)]
+            for sine in sines:
+                added = _convolved(sine, picoseconds / PICOSECONDS, poles, factors)
+                totals = [total + each for total, each in zip(totals, added)]
+        for i, total in enumerate(totals, first):
+            self.amplitudes[i] += self._impulse[i] * total

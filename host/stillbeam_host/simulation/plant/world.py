@@ -4,7 +4,9 @@ import math
 
 from . import cantilever
 from .beam import Beam, Noise
+from .machines import Machines
 from .motion import PICOSECONDS, Motion, value
+from .spikes import Spikes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ class World:
     def __init__(self, plan: "dict[str, Any]") -> None:
         self._plan = plan
         self.polarity = 1
+        self.actuator_gain = 1
         self.offset = plan["offset"]
         self.ambient_force = plan["ambient_force"]
         self.sensor = "sound"  # or "stuck", "railed" or "unplugged"
@@ -41,15 +44,21 @@ class World:
         self._now = 0  # picoseconds
         self._due: list[tuple[int, int, float]] = []  # when, which input, and by how much
         self._delay = round(plan["delay_s"] * PICOSECONDS)
+        self._arrival = 0  # of the latest command
         self._hold = round(plan["ambient_hold_s"] * PICOSECONDS)
         self._force_noise = Noise(plan["seed"] + _FORCE_SEED) if self._hold else self._noise
         self._force, self._force_until = 0.0, 0
         self._drives = [0.0] * len(self.codes)
         self._plays = [0.0] * len(self.codes)
-        self._tone_hz = plan["tone_hz"]
+        self._machines, self._spikes = Machines(plan), Spikes(self.sensors)
         self._use(plan["modes"])
-        self._motion = Motion(plan, self.shapes, self.polarity, self._tone_hz)
-        self._rebuild(tone=plan["tone"])
+        self._motion = Motion(plan, self.shapes, self.gain)
+        self._built = self._settings()
+
+    @property
+    def gain(self) -> float:
+        """The actuators' force, as a multiple of the scenario's."""
+        return self.polarity * self.actuator_gain
 
     def _use(self, shapes: "list[dict[str, Any]]") -> None:
         self.shapes = [dict(each) for each in shapes]
@@ -58,13 +67,13 @@ class World:
 
     def _settings(self) -> tuple:
         """What may be assigned from outside, as in `world.beam.mass *= 6`."""
-        return self.beam.mass, self.beam.stiffness, self.beam.damping, self.polarity
+        return self.beam.mass, self.beam.stiffness, self.beam.damping, self.gain
 
-    def _rebuild(self, coordinates: "list | None" = None, tone: "float | None" = None) -> None:
+    def _rebuild(self, coordinates: "list | None" = None) -> None:
         self._built = self._settings()
         self.shapes[0].update(zip(("mass", "stiffness", "damping"), self._built))
-        motion = Motion(self._plan, self.shapes, self.polarity, self._tone_hz)
-        motion.take_over(self._motion, coordinates or self._motion.coordinates(), tone)
+        motion = Motion(self._plan, self.shapes, self.gain)
+        motion.take_over(self._motion, coordinates or self._motion.coordinates())
         self._motion = motion
 
     def _load(self, tip_mass: float) -> None:
@@ -92,6 +101,7 @@ class World:
         """As a scenario's event does. `mass`, `stiffness` and `damping` are the first mode's."""
         if "tip_mass" in changes and not self._plan["cantilever"]:
             raise ValueError("only a scenario with a [cantilever] has a tip_mass")
+        self._machines.meant_by(changes)  # so that a mistake is raised in the caller's thread
         self._asked.append(changes)
 
     def _apply(self, changes: "dict[str, Any]") -> None:
@@ -100,11 +110,14 @@ class World:
         for name, new in changes.items():
             if name in ("mass", "stiffness", "damping"):
                 setattr(self.beam, name, new)
-            elif name in ("polarity", "offset", "sensor", "ambient_force"):
+            elif name in ("polarity", "actuator_gain", "offset", "sensor", "ambient_force"):
                 setattr(self, name, new)
-        self._tone_hz = changes.get("tone_hz", self._tone_hz)
-        if "tone" in changes or "tone_hz" in changes or self._settings() != self._built:
-            self._rebuild(tone=changes.get("tone"))
+        if "delay_s" in changes:
+            self._delay = round(changes["delay_s"] * PICOSECONDS)
+        self._machines.change(changes, self._now)
+        self._spikes.change(changes, self._now)
+        if self._settings() != self._built:
+            self._rebuild()
         if "strike" in changes:
             self.strikes.append(self.microseconds)
             motion, length = self._motion, self._plan["strike_s"]
@@ -128,7 +141,9 @@ class World:
                 play = self._plays[i] = min(max(self._plays[i], volts - reach), volts + reach)
                 volts += share * (play - volts)
             if volts != self._drives[i]:
-                self._schedule(self._now + self._delay, i, volts - self._drives[i])
+                # When the delay shortens, a command must not overtake those on their way.
+                self._arrival = max(self._arrival, self._now + self._delay)
+                self._schedule(self._arrival, i, volts - self._drives[i])
                 self._drives[i] = volts
 
     def _push(self, end: int) -> None:
@@ -159,6 +174,8 @@ class World:
                 now = when
             motion.add(which, amount)
         motion.advance(end - now)
+        self._machines.shake(motion, self._now, end)
+        self._spikes.advance(end)
         self._now = end
         self.offset += self._plan["offset_drift"] * seconds
         self.microseconds += round(seconds * 1e6)
@@ -185,7 +202,7 @@ class World:
     def read(self, channel: int) -> int:
         """A 16-bit code, as `machine.ADC.read_u16` gives."""
         sensor = self._plan["sensors"][channel]
-        bits, signal = sensor["bits"], self.signal(channel)
+        bits, signal = sensor["bits"], self.signal(channel) + self._spikes.take(channel)
         if self.sensor == "railed":
             self._read[channel] = (1 << bits) - 1
         elif self.sensor != "stuck":

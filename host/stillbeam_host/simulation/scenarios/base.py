@@ -11,6 +11,7 @@ from ...rig import parts
 from ...support.figures import save
 from ...support.report import Report
 from ...support.tables import Table, plain
+from ..reduction import reductions, without_control
 from ..run import ESTIMATES, Run, simulate
 from ..structure import Structure
 
@@ -71,20 +72,46 @@ def _seconds(value: float) -> str:
     return "not settled" if math.isnan(value) else f"{value:.3g} s"
 
 
+def _against_no_control(structure: Structure, run: Run, free: Run) -> Report:
+    whole, last = reductions(structure, run, free)
+    spans = {"overall": whole, "in the last third": last}
+    texts = {
+        span: f"{abs(each.decibels):.1f} dB {'more' if round(each.decibels, 1) < 0 else 'less'}"
+        f" vibration {span}"
+        for span, each in spans.items()
+    }
+    worse = ", and ".join(texts[span] for span, each in spans.items() if each.worse)
+    data = {
+        "reduction_db": whole.decibels,
+        "last_third_reduction_db": last.decibels,
+        "warnings": [f"control made it worse: {worse}"] if worse else [],
+    }
+    return Report(data, f"  against no control: {', '.join(texts.values())}")
+
+
 def reported(
-    structure: Structure, run: Run, figure: Path, extras: Mapping[str, str] | None = None
+    structure: Structure,
+    run: Run,
+    figure: Path,
+    extras: Mapping[str, str] | None = None,
+    free: Run | None = None,
 ) -> Report:
-    """Draw a run, and give its settling times, its peak input and its last estimates."""
+    """Draw a run, and give its settling times, its peak input and its last estimates.
+
+    `free` is the same run without control, to compare it with.
+    """
     loop, columns, settling = run.loop, run.columns, run.settling_s()
     used = [type(each).__name__ for each in (loop.estimator, loop.controller) if each]
     title = f"{structure.title}: {' and '.join(used)}"
     notes = [(at, _seconds(time)) for at, time in zip(run.strikes_s, settling, strict=True)]
     marks = [(at, text if text[0].isdigit() else "") for at, text in notes]
     marks += [] if run.fault_s is None else [(run.fault_s, f"tripped: {run.fault}")]
-    tripped = {} if run.fault_s is None else {"fault": columns["time_s"] >= run.fault_s}
-    save(
-        run_chart(title, columns | tripped, structure.rig.sensors[0].unit, marks, extras)[0], figure
-    )
+    drawn = dict(columns)
+    if run.fault_s is not None:
+        drawn["fault"] = columns["time_s"] >= run.fault_s
+    if free:
+        drawn |= {f"free_{name}": free.columns[name] for name in ("tip", "y") if name in columns}
+    save(run_chart(title, drawn, structure.rig.sensors[0].unit, marks, extras)[0], figure)
 
     peak = float(abs(columns["u"]).max())
     data: dict[str, Any] = {"figure": figure, "settling_s": settling, "peak_input": peak}
@@ -93,10 +120,16 @@ def reported(
     data |= {"fault": run.fault, "warnings": warnings + ([loop.warning] if loop.warning else [])}
     lines = [title, f"  at the end: {loop.estimator!r}"]
     lines += [f"  strike at {at:g} s: settling time {text}" for at, text in notes]
+    if free:
+        compared = _against_no_control(structure, run, free)
+        data |= compared.data | {"warnings": data["warnings"] + compared.data["warnings"]}
+        lines.append(compared.text)
     lines += [f"  peak input: {peak:.4g} V", f"  figure: {figure}"]
     return Report(data, "\n".join(lines))
 
 
 def closed_loop(structure: Structure, choices: Choices) -> Report:
     structure = chosen(structure, choices)
-    return reported(structure, simulate(structure, choices.engine, choices.seed), choices.figure)
+    run = simulate(structure, choices.engine, choices.seed)
+    free = without_control(structure, choices.seed) if structure.rig.names("controller") else None
+    return reported(structure, run, choices.figure, free=free)
