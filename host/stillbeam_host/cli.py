@@ -7,12 +7,14 @@ import math
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from stillbeam import __version__
 
 from .commands.inputs import require_inputs
 from .errors import UserError
+from .support.files import noting_moves
 
 # Each is a module in `commands`, with `add_arguments(parser)` and `run(arguments) -> Report`.
 COMMANDS = {
@@ -75,29 +77,40 @@ def _cause(error: Exception) -> str:
     return " ".join(str(error).split())
 
 
-def _failed(cause: str, argv: Sequence[str], status: int) -> int:
+def _kept(moves: dict[Path, Path]) -> tuple[dict[str, Any], list[str]]:
+    """For the JSON, and in words."""
+    words = [f"earlier {old} is now {new}" for old, new in moves.items()]
+    return {"kept": _plain(moves)} if moves else {}, words
+
+
+def _failed(cause: str, argv: Sequence[str], status: int, moves: dict[Path, Path]) -> int:
+    kept, words = _kept(moves)
+    cause = "; the ".join([cause, *words])
     print(f"stillbeam: {cause}", file=sys.stderr)
     if "--json" in argv:
-        print(json.dumps({"error": cause}))
+        print(json.dumps({"error": cause} | kept))
     return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
-    try:
-        require_inputs(argv)
-        arguments = _parse(argv)
-        report = arguments.run(arguments)
-    except (UserError, ValueError, OSError) as error:  # the library refuses with ValueError
-        return _failed(_cause(error), argv, 2)
-    except KeyboardInterrupt:
-        return _failed("interrupted", argv, 130)
+    with noting_moves() as moves:
+        try:
+            require_inputs(argv)
+            arguments = _parse(argv)
+            report = arguments.run(arguments)
+        except (UserError, ValueError, OSError) as error:  # the library refuses with ValueError
+            return _failed(_cause(error), argv, 2, moves)
+        except KeyboardInterrupt:
+            return _failed("interrupted", argv, 130, moves)
     if report is None:
         return 0
     for warning in report.data.get("warnings", ()):
         print(f"warning: {warning}", file=sys.stderr)
+    kept, words = _kept(moves)
+    text = "\n".join([report.text, *(f"The {each}." for each in words)])
     try:
-        print(json.dumps(_plain(report.data)) if arguments.json else report.text, flush=True)
+        print(json.dumps(_plain(report.data) | kept) if arguments.json else text, flush=True)
     except BrokenPipeError:  # as in `| head`: keep Python from trying again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0 if report.passed else 1

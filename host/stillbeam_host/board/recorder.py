@@ -12,7 +12,7 @@ from .. import rig as rigs
 from ..errors import UserError
 from ..log.state import Parts
 from ..log.writer import Writer
-from ..support.files import require_writable
+from ..support.files import require_writable, set_aside
 from . import facts as board_facts
 from .link import BoardError, Link, isolated
 from .scripts import script
@@ -30,14 +30,9 @@ class _Output(contextlib.ExitStack):
 
     def write(self, data: bytes) -> None:
         if not self._file:
-            if self._path.is_file():
-                self._path.replace(previous(self._path))
+            set_aside(self._path, self._path.with_stem(f"{self._path.stem}.previous"))
             self._file = self.enter_context(self._path.open("wb", buffering=0))
         self._file.write(data)
-
-
-def previous(path: Path) -> Path:
-    return path.with_name(f"{path.stem}.previous{path.suffix}")
 
 
 def _follow(link: Link, writer: Writer, silence_s: float, watch: Callable[[Writer], None]) -> None:

@@ -158,7 +158,8 @@ def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
     """Write the rig and its figure, and say what was found."""
     result, closed = outcome.calibration, outcome.closed
     calibration.save(result, out)
-    chart.draw(figure, result, outcome.rig.sensors[0].unit, closed)
+    with replacing(figure) as draft:  # kept, as the only record of the trial
+        chart.draw(draft, result, outcome.rig.sensors[0].unit, closed)
     data: dict[str, Any] = {
         "modes": result.modes,
         "delay_s": result.delay_s,

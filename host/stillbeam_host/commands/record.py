@@ -85,7 +85,6 @@ class LiveView:
 def run(arguments: argparse.Namespace) -> Report:
     seconds, path = arguments.seconds, arguments.out
     actions = [_action(when, code, seconds) for when, code in arguments.at]
-    existed = path.is_file()
     with link.connect(arguments.port) as board, progress("recording", None, seconds, " s") as bar:
         view = LiveView(bar, arguments.live)
         writer = recorder.record(board, path, seconds, arguments.decimate, actions, view)
@@ -105,8 +104,7 @@ def run(arguments: argparse.Namespace) -> Report:
         warnings.append("control was off at the start: loop.control(True) switches it on")
     if fault:
         warnings.append(f"the loop tripped: {fault}")
-    text = f"Recorded {writer.samples} samples to {path}"
-    text += f" (the earlier log is now {recorder.previous(path)})." if existed else "."
+    text = f"Recorded {writer.samples} samples to {path}."
     if end:
         text += " Worst tick {worst_tick_us} us, worst jitter {worst_jitter_us} us,".format(**end)
         text += f" {end['overruns']} overruns."

@@ -1,11 +1,16 @@
-"""Writes a file whole or not at all."""
+"""Writes a file whole or not at all, and keeps an earlier one under a numbered name."""
 
 import contextlib
+import filecmp
 import os
+import re
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import UserError
+
+_moves: ContextVar[dict[Path, Path]] = ContextVar("moves")
 
 
 def require_writable(path: Path) -> None:
@@ -22,16 +27,54 @@ def require_other(output: Path, source: Path) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a name to write to. It takes the place of `path` only if nothing goes wrong."""
+def noting_moves() -> Iterator[dict[Path, Path]]:
+    """Gathers the old and the new name of each file that is set aside meanwhile."""
+    token = _moves.set({})
+    try:
+        yield _moves.get()
+    finally:
+        _moves.reset(token)
+
+
+def _numbered(path: Path) -> Path:
+    """run.1.log, run.2.log and so on: the highest is the latest, even if some were deleted."""
+    pattern = re.compile(rf"{re.escape(path.stem)}\.([0-9]+){re.escape(path.suffix)}", re.I)
+    taken = [
+        int(found[1]) for name in os.listdir(path.parent) if (found := pattern.fullmatch(name))
+    ]
+    return path.with_name(f"{path.stem}.{max(taken, default=0) + 1}{path.suffix}")
+
+
+def set_aside(path: Path, latest: Path | None = None) -> None:
+    """Give the file at `path`, if there is one, a numbered name.
+
+    With `latest` it gets that name instead, and the file that had it gets the number.
+    """
+    if not path.is_file():
+        return
+    steps = [(latest, _numbered(path)), (path, latest)] if latest else [(path, _numbered(path))]
+    for old, new in steps:
+        if os.path.lexists(old):
+            old.rename(new)
+            _moves.get({})[old] = new
+
+
+@contextlib.contextmanager
+def replacing(path: Path, keep: bool = True) -> Iterator[Path]:
+    """Yield a name to write to. It takes the place of `path` only if nothing goes wrong.
+
+    With `keep`, an earlier file is set aside, unless it holds just the same.
+    """
     require_writable(path)
     if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
         yield path
         return
-    path = path.resolve()
+    path = path.resolve() if path.is_symlink() else path
     draft = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
     try:
         yield draft
+        if keep and path.is_file() and not filecmp.cmp(path, draft, shallow=False):
+            set_aside(path)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -120,10 +120,15 @@ def test_a_decimated_log_opens_but_cannot_be_checked(stillbeam, refusal, port):
     assert "--decimate" in refusal("check", "x.log")
 
 
-def test_an_earlier_log_is_kept(stillbeam, port):
+def test_every_earlier_log_is_kept(stillbeam, port):
+    command = ("record", "--port", port, "--seconds", 0.1, "--out", "x.log")
     Path("x.log").write_text("mine")
-    stillbeam("record", "--port", port, "--seconds", 0.1, "--out", "x.log")
+    assert stillbeam(*command).data["kept"] == {"x.log": "x.previous.log"}
     assert Path("x.previous.log").read_text() == "mine"
+    second = Path("x.log").read_bytes()
+    assert stillbeam(*command).data["kept"]["x.previous.log"] == "x.1.log"
+    stillbeam(*command)
+    assert (Path("x.1.log").read_text(), Path("x.2.log").read_bytes()) == ("mine", second)
 
 
 def test_a_statement_that_fails_ends_the_recording_safely(stillbeam, refusal, port):
