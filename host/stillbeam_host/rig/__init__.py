@@ -1,13 +1,15 @@
 """Rig files: a board, its wiring, and what runs on it."""
 
+import dataclasses
+import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from ..errors import UserError
 from ..support.files import replacing
-from ..support.tables import read_toml
+from ..support.typed_toml import valid_toml
 from . import boards, schema
 from .assembly import Assembly
 from .schema import VERSION, Rig
@@ -58,17 +60,19 @@ def load(path: Path | None) -> Rig:
     """None is the default rig."""
     if path is None:
         return from_table(default_table())
-    table = read_toml(path)
+    text = valid_toml(path, schema.KEYS)
+    table = tomllib.loads(text)
     keys = {key.lower() for key in table}
     if keys & _SCENARIO_KEYS and "board" not in keys:
         raise UserError(
             f"{path} is a scenario, not a rig: give it to `stillbeam simulate`, or as --scenario"
         )
-    return from_table(table, str(path), path.parent)
+    return dataclasses.replace(from_table(table, str(path), path.parent), text=text)
 
 
 def save(table: dict[str, Any], path: Path, comment: str = "") -> None:
+    """A different file of that name is kept, as rig.1.toml for rig.toml."""
     from_table(table, folder=path.parent)
     heading = "".join(f"# {line}\n" for line in comment.splitlines())
     with replacing(path) as draft:
-        draft.write_text(heading + tomli_w.dumps(table), encoding="utf-8")
+        draft.write_text(heading + tomlkit.dumps(table), encoding="utf-8")

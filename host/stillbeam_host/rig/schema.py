@@ -17,7 +17,7 @@ KEYS = (
     parts.EXTRA,
 )  # fmt: skip
 _SHORTEST_TS, _LONGEST_TS = 2e-5, 10
-_LONGEST_WATCHDOG = 32
+FEWEST_WATCHDOG_TICKS, _LONGEST_WATCHDOG = 3, 32
 _MOST_PARTS = 16
 
 
@@ -39,6 +39,7 @@ class Rig:
     parts: list[parts.Part]
     startup: dict[str, float]
     guards: dict[str, float]
+    text: str = ""  # of its file, if it has one, as valid TOML
 
     @property
     def profile(self) -> boards.Board:
@@ -97,9 +98,9 @@ def parse(content: dict[str, Any], where: str, folder: Path | None) -> Rig:
         table.refuse(f"timer must be {known}")
 
     guards = _options(table, "guards", "watchdog_s", "window_s", "patience", "allowance_s")
-    watchdog = guards.get("watchdog_s", 0)
-    if watchdog and not max(3 * ts, 0.01) <= watchdog <= _LONGEST_WATCHDOG:
-        table.refuse(f"watchdog_s must be from {max(3 * ts, 0.01):g} to {_LONGEST_WATCHDOG}")
+    watchdog, shortest = guards.get("watchdog_s", 0), max(FEWEST_WATCHDOG_TICKS * ts, 0.01)
+    if watchdog and not shortest <= watchdog <= _LONGEST_WATCHDOG:
+        table.refuse(f"watchdog_s must be from {shortest:g} to {_LONGEST_WATCHDOG}, or 0 for none")
     if firmware not in profile.firmwares:
         able = [name for name, each in boards.BOARDS.items() if firmware in each.firmwares]
         table.refuse(f"{firmware.title} is supported on {', '.join(able)} only")

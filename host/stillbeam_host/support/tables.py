@@ -1,4 +1,4 @@
-"""Reads the TOML that people write, and refuses a wrong key or value in one line."""
+"""Reads a TOML file's tables, and refuses a wrong key or value in one line."""
 
 import difflib
 import math
@@ -9,35 +9,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import UserError
-from .encoding import read_text
+from .typed_toml import valid_toml
 
 REQUIRED: Any = object()
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u2013\xa0", "\"\"''-- ")
-_DECIMAL_COMMA = re.compile(r"^(\s*\w+\s*=\s*[-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*(?:#.*)?)$", re.M)
-_COMMAS_IN_LIST = re.compile(r"^\s*\w+\s*=\s*\[[^\n#\"']*;[^\n#\"']*\]", re.M)
-_BOOLEAN = re.compile(r"=\s*(true|false)\b", re.I)
-_STATEMENT = re.compile(r"""^\s*(\[|[\w"'.]+\s*=)""", re.M)
 
 
-def _as_typed(text: str) -> str:
-    """Mend what has only one meaning: a title, a code fence, curly quotes, a decimal comma."""
-    text = re.sub(r"^```.*", "", text, flags=re.M)
-    first = _STATEMENT.search(text)
-    start = first.start() if first else 0
-    text = "\n" * text.count("\n", 0, start) + text[start:].translate(_TYPOGRAPHY)
-    text = _COMMAS_IN_LIST.sub(lambda m: m[0].replace(",", ".").replace(";", ","), text)
-    return _BOOLEAN.sub(lambda m: m[0].lower(), _DECIMAL_COMMA.sub(r"\1.\2", text))
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError:
-        try:
-            return tomllib.loads(_as_typed(text))
-        except tomllib.TOMLDecodeError as error:
-            raise UserError(f"{path} is not valid TOML: {error}") from None
+def read_toml(path: Path, keys: Iterable[str] = ()) -> dict[str, Any]:
+    return tomllib.loads(valid_toml(path, keys))
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -110,6 +110,58 @@ def test_a_mistake_is_refused_in_one_line(tmp_path, old, new, words):
     assert "\n" not in str(refused.value) and "rig.toml" in str(refused.value)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "reference_volts: 3.3",
+        "reference_volts 3.3",
+        "Reference volts 3,3 V  # measured",
+        "reference volts = 3.3",
+        "reference-volts = 3.3",
+        "- reference_volts = 3.3",
+        "refrence_volts: 3.3",
+        "reference_volts\uff1d3.3",
+        '"reference_volts": 3.3,',
+        "Firmware: CircuitPython",
+        "firmware circuitpython",
+        'Firmware "circuitpython"',
+        "timer\t6",
+        "Gain: -80",
+        "guards:",
+        "```timer = 6",
+    ],
+)
+def test_a_line_that_looks_like_a_setting_is_no_title(tmp_path, line):
+    with pytest.raises(UserError, match=r"rig\.toml, line 2: .* looks like a setting"):
+        loaded(tmp_path, f"My rig\n{line}\n{TEXT}")
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Beam 2",
+        "Sensor test rig",
+        "Author: Ann",
+        "Date: 2024-03-01 12:30",
+        "Cantilever, L = 300 mm",
+        "== My rig ==",
+        "My rig\n======",
+        "my_rig.toml",
+        "; timer = 6",
+        "// timer: 6",
+    ],
+)
+def test_a_title_is_passed_over(tmp_path, title):
+    assert loaded(tmp_path, f"{title}\n{TEXT}").table == rig.default_table()
+
+
+@pytest.mark.parametrize("line", ["seconds: 5", "Noise: 0.1", "rig: mine.toml", "delay_s 0.01"])
+def test_a_scenario_loses_no_setting_to_its_title(tmp_path, line):
+    (tmp_path / "s.toml").write_text(f"{line}\nversion = 1\n")
+    with pytest.raises(UserError, match=r"line 1: .* looks like a setting"):
+        structure.load(tmp_path / "s.toml")
+
+
 def test_a_calibrated_rig_of_version_1_still_opens():
     estimator = rig.Assembly(rig.load(DATA / "rig-1-calibrated.toml"), "numpy").wiring.estimators[0]
     assert [round(mode.frequency_hz, 1) for mode in estimator.modes] == [3.7, 23.5]

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-import tomli_w
+import tomlkit
 
 from drive_kernel import MIDDLE, WINDOW, Drive
 from stillbeam_host.simulation import structure
@@ -34,7 +34,7 @@ def test_the_repl_says_so(name):
 
 
 def test_simulate_says_so(stillbeam, tmp_path):
-    (tmp_path / "x.toml").write_text(tomli_w.dumps(scenario(*MISFITS["second-mode"])))
+    (tmp_path / "x.toml").write_text(tomlkit.dumps(scenario(*MISFITS["second-mode"])))
     _, data, _ = stillbeam("simulate", tmp_path / "x.toml", "--figure", tmp_path / "x.png")
     assert data["fault"] is None and "does not fit" in data["warnings"][0]
 

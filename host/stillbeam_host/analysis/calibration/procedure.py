@@ -13,9 +13,9 @@ from ..modal import ModalFit, fit_modes, measured_response
 from . import refusals
 from .design import Design, design
 from .feedback import controlled_damping, unpack
+from .inheritance import inherited
 from .plant import Plant, from_fit, rounded
 
-_REPLACED = ("filter", "estimator", "controller", "startup")
 _DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD, _SMALL_GAIN = 0.2, 2.5, 10, 10
 _SHORTEST_REST = 100  # samples
 _NOISY_SHARE = 0.05  # of the actuator's limit
@@ -26,11 +26,13 @@ _CYCLES_A_MODE, _CLOCK_HZ = 2400, 168e6
 class Calibration:
     """`table` is the new rig's, with its files in `folder`. The lowest of `modes` comes first.
 
+    `source` is the text of the rig file that was measured, if there was one.
     `controlled` is the response to a voltage added at the actuator, and `loop` is L.
     """
 
     table: dict[str, Any]
     folder: Path | None
+    source: str
     modes: list[dict[str, float]]
     delay_s: float
     margin: float
@@ -171,15 +173,16 @@ def calibrate(rig: Rig, u: np.ndarray, y: np.ndarray) -> Calibration:
         )
     if chosen.rest_volts > _NOISY_SHARE * limit:
         warnings.append(f"noise and hum will drive the actuator at {chosen.rest_volts:.2g} V RMS")
-    kept = {key: value for key, value in rig.table.items() if key.lower() not in _REPLACED}
+    # A mode that is left out would draw the estimate of another to itself.
+    table, omissions = inherited(rig, _parts(plant, chosen, follow=not len(fit.left_out_hz)))
     return Calibration(
-        # A mode that is left out would draw the estimate of another to itself.
-        table=kept | _parts(plant, chosen, follow=not len(fit.left_out_hz)),
+        table=table,
         folder=rig.folder,
+        source=rig.text,
         modes=modes,
         delay_s=fit.delay_s,
         margin=float(np.abs(1 + chosen.loop).min()),
-        warnings=warnings,
+        warnings=warnings + omissions,
         hum_hz=[hum.frequency_hz for hum in fit.hums],
         frequency_hz=hertz,
         measured=measured,

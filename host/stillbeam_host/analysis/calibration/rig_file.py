@@ -1,14 +1,18 @@
-"""Writes a calibrated rig, with a line for each mode and a comment on each key."""
+"""Writes a calibrated rig, as an edit of the measured one's file, so that its comments stay."""
 
 import os
 import textwrap
+import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
+from tomlkit.items import AoT
 
 from ... import rig as rigs
+from ...rig.parts import EXTRA
 from ...support.files import replacing
+from .inheritance import REPLACED
 from .procedure import Calibration
 
 _HEADING = "# Written by stillbeam calibrate. docs/multi-mode.md describes the last two tables.\n"
@@ -22,10 +26,11 @@ _COMMENTS = {
     "follow": "Whether to follow changes of the structure.",
     "damping": "The damping ratio that control adds to each mode. Less leaves more margin.",
 }
+_OWN_LINES = {_HEADING, *(f"# {each}\n" for each in _COMMENTS.values())}
 
 
 def _scalar(value: Any) -> str:
-    return tomli_w.dumps({"key": value}).partition("=")[2].strip()
+    return tomlkit.item(value).as_string()
 
 
 def _value(value: Any) -> str:
@@ -46,23 +51,63 @@ def _part(role: str, table: dict[str, Any]) -> str:
     return text
 
 
-def _moved(value: Any, old: Path, new: Path) -> Any:
-    """The same tables, with each `file` named from the new folder."""
+def _name_files_from(value: Any, old: Path, new: Path) -> None:
+    """Each `file` in these tables is named from the old folder, and will be from the new."""
     if isinstance(value, list):
-        return [_moved(each, old, new) for each in value]
-    if not isinstance(value, dict):
-        return value
-    return {
-        key: Path(os.path.relpath(old / each, new)).as_posix()
-        if key.lower() == "file" and isinstance(each, str)
-        else _moved(each, old, new)
-        for key, each in value.items()
-    }
+        for each in value:
+            _name_files_from(each, old, new)
+    elif isinstance(value, dict):
+        for key, each in list(value.items()):
+            if key.lower() == "file" and isinstance(each, str):
+                value[key] = Path(os.path.relpath(old / str(each), new)).as_posix()
+            else:
+                _name_files_from(each, old, new)
+
+
+def _text(key: Any, item: Any) -> str:
+    alone = tomlkit.TOMLDocument(parsed=True)  # which adds no blank lines of its own
+    alone.append(key, item)
+    return alone.as_string()
+
+
+def _comments(text: str) -> str:
+    """What stays of a table that goes. A comment beside a key keeps that key, to make sense."""
+    lines = [line.strip() + "\n" for line in text.split("\n") if "#" in line]
+    return "".join(line if line.startswith("#") else f"# {line}" for line in lines)
+
+
+def _extras(key: Any, item: Any, kept: list[dict[str, Any]]) -> str:
+    if isinstance(item, AoT):
+        texts = ((_text(key, AoT([each], parsed=True)), each.unwrap() in kept) for each in item)
+        return "".join(text if stays else _comments(text) for text, stays in texts)
+    for at in reversed(range(len(item))):
+        if item[at].unwrap() not in kept:
+            del item[at]
+    return _text(key, item)
+
+
+def _wiring(calibration: Calibration, folder: Path) -> str:
+    """The measured rig's file, less the parts that the calibration replaces."""
+    table = calibration.table
+    source = calibration.source or tomlkit.dumps(table)
+    text = ""
+    for key, item in tomlkit.parse(source + "\n").body:
+        name = key.key if key else ""
+        if name.lower() in REPLACED or (name and name not in table):
+            text += _comments(_text(key, item))
+        elif name.lower() == EXTRA and isinstance(item, list) and len(item) > len(table[name]):
+            text += _extras(key, item, table[name])
+        else:
+            text += _text(key, item)
+    # An earlier calibration's comments are written afresh.
+    document = tomlkit.parse("".join(e for e in text.splitlines(True) if e not in _OWN_LINES))
+    _name_files_from(document, calibration.folder or Path(), folder)
+    return document.as_string().strip() + "\n"
 
 
 def save(calibration: Calibration, path: Path) -> None:
-    table = _moved(calibration.table, calibration.folder or Path(), path.parent)
-    rigs.from_table(table, folder=path.parent)
-    parts = [_part(role, table.pop(role)[0]) for role in ("estimator", "controller")]
+    parts = [_part(role, calibration.table[role][0]) for role in ("estimator", "controller")]
+    text = _HEADING + _wiring(calibration, path.parent) + "".join(parts)
+    rigs.from_table(tomllib.loads(text), folder=path.parent)
     with replacing(path) as draft:
-        draft.write_text(_HEADING + tomli_w.dumps(table) + "".join(parts), encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
