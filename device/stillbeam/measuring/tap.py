@@ -95,8 +95,11 @@ def _frame(tap: Tap, least: int) -> "memoryview | None":
     return memoryview(b"%" + b2a_base64(data + struct.pack("<I", crc32(data))))
 
 
-def measure(loop: "Loop", feed: "Callable", room: int, *settings: "Any") -> "str | None":
-    """Send the readings, and return the loop's fault. `settings` are those of `Tap.prepare`."""
+def measure(loop: "Loop", wanted: "Callable", room: int, *settings: "Any") -> "str | None":
+    """Send the readings while `wanted()`, and return the loop's fault.
+
+    `settings` are those of `Tap.prepare`.
+    """
     tap: Any = loop._hardware
     tap.prepare(_ring(room), *settings)
     counts, send = tap.counts, tap.sender()
@@ -104,8 +107,7 @@ def measure(loop: "Loop", feed: "Callable", room: int, *settings: "Any") -> "str
     try:
         loop.excite(None, 0)  # so that it knows of a force, and does not pause to look for one
         loop.start()
-        while waited < _PATIENCE_MS:
-            feed()
+        while waited < _PATIENCE_MS and wanted():
             if loop.running and (counts[TAKEN] == counts[WANTED] or loop.fault):
                 loop.stop()
             unsent = unsent or _frame(tap, FRAME if loop.running else 1)

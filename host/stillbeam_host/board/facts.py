@@ -93,6 +93,9 @@ class Facts:
 
 
 def probe(link: Link) -> Facts:
+    # A `calibrate` that was cut off may have left its rig in memory, where it hides the real one.
+    if link.run("print('/.memory' in __import__('sys').path)").endswith("True"):
+        link.soft_reset()
     return Facts(**link.call(script("probe")))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import UserError
 from ..rig import Rig, boards
 from . import facts as board_facts
+from . import watchdog
 from .facts import Facts
 from .link import BoardError, Link
 from .packaging import package
@@ -77,23 +78,18 @@ def prepare(
     target = facts.target(engine)
     require_board(rig, facts, target.engine)
     scripts = {
-        "boot.py": package.boot_lines(rig),
+        "boot.py": package.boot_lines(rig) + watchdog.boot_lines(rig),
         "main.py": list(rig.firmware.autostart) if autostart else [],
     }
     return _fitting(link, facts, package.contents(rig, target), scripts)
 
 
-def may_be_watched(link: Link, facts: Facts) -> bool:
-    """After a soft reset the last rig's watchdog runs on, and nothing on the board can tell."""
-    return facts.watchdog or "watchdog_s" in str(board_facts.installed(link, facts)).lower()
-
-
 def _carry_out(link: Link, facts: Facts, plan: Plan) -> Installed:
     if facts.running:
         link.run("__import__('stillbeam.rig').rig.loop.stop()")
-    if may_be_watched(link, facts):
+    if watchdog.may_be_armed(link, facts):
         # Erasing flash holds off the timer that feeds it, and only a hard reset disarms it.
-        link.run("__import__('machine').WDT(timeout=30000).feed()")
+        watchdog.lengthen(link)
         installed = plan.carry_out(link.hard_reset)
     else:
         link.soft_reset()
@@ -112,11 +108,12 @@ def _tried(link: Link, what: str, source: str, *arguments: Any) -> Any:
 
 
 def deploy(link: Link, rig: Rig, engine: str | None, autostart: bool) -> dict[str, Any]:
-    facts = board_facts.probe(link)
+    facts, rig = board_facts.probe(link), watchdog.for_autostart(rig) if autostart else rig
     installed = _carry_out(link, facts, prepare(link, facts, rig, engine, autostart))
     alone, with_parts = _tried(link, "the rig", _LOAD_RIG)
     heap = {"heap_bytes": alone, "heap_bytes_at_repl": with_parts}
-    return {"engine": facts.target(engine).engine, **heap, **installed._asdict()}
+    chosen = {"engine": facts.target(engine).engine, "watchdog_s": watchdog.seconds(rig)}
+    return chosen | heap | installed._asdict()
 
 
 def deploy_library(
@@ -126,6 +123,7 @@ def deploy_library(
     facts = board_facts.probe(link)
     target = facts.target(engine)
     chosen, contents = package.library_contents(names, rig, target)
-    installed = _carry_out(link, facts, _fitting(link, facts, contents, {"main.py": []}))
+    scripts = {"boot.py": watchdog.installed_boot_lines(link, facts)[1], "main.py": []}
+    installed = _carry_out(link, facts, _fitting(link, facts, contents, scripts))
     heap = _tried(link, "the library", _LOAD_LIBRARY, chosen)
     return {"engine": target.engine, "library": chosen, "heap_bytes": heap, **installed._asdict()}

@@ -71,6 +71,10 @@ class Link:
             raise UserError(_why_not(self.port)) from None
         with self.guarded() as transport:
             transport.enter_raw_repl(soft_reset=False)
+            # USB keeps what a board printed to nobody, so that prompt may have been an old one.
+            transport.serial.write(b"print('in', 'step')" + _END)
+            transport.read_until(1, b"in step")
+            transport.follow(_READ_TIMEOUT_S)
 
     def close(self) -> None:
         transport, self.transport = self.transport, None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stillbeam import __version__
 
-from ..board import drive, install, storage
+from ..board import drive, install, storage, watchdog
 from ..board.packaging import flash, library, package
 from ..compiler import mpy
 from ..errors import UserError
@@ -44,7 +44,8 @@ def _advice(folder: Path, target: library.Target, looped: Rig | None) -> str:
             f"  mpremote mip install {folder / 'package.json'}\n"
             f"  mpremote cp -r {folder / 'lib'} :"
         )
-        script, lines = "boot.py", package.boot_lines(looped) if looped else []
+        script = "boot.py"
+        lines = package.boot_lines(looped) + watchdog.boot_lines(looped) if looped else []
     else:
         text = f"Copy {folder / 'lib'} to the CIRCUITPY drive"
         script, lines = drive.SETTINGS, [drive.HEAP_LINE] if looped else []

@@ -14,7 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_library(parser)
     add_port(parser)
     parser.add_argument("--drive", type=Path, help="a CircuitPython board's drive")
-    parser.add_argument("--autostart", action="store_true", help="run it from power-up")
+    parser.add_argument(
+        "--autostart", action="store_true", help="run it from power-up, with a watchdog"
+    )
 
 
 def _to_drive(chosen: Rig | None, arguments: argparse.Namespace) -> dict:
@@ -51,7 +53,9 @@ def _advice(data: dict) -> str:
             " from stillbeam.rig import loop; loop.run()"
         )
     if data["autostart"]:
-        return "It starts at the next power-up or reset."
+        timeout = data["watchdog_s"]
+        watched = f"a watchdog of {timeout:g} s" if timeout else "no watchdog"
+        return f"It starts at the next power-up or reset, with {watched}."
     return "Run `stillbeam record`, or at the REPL: from stillbeam.rig import loop; loop.start()"
 
 
@@ -65,6 +69,12 @@ def run(arguments: argparse.Namespace) -> Report:
     names = data.get("library", [])
     if chosen and not names:
         names, data["warnings"] = [part.name for part in chosen.parts], package.warnings(chosen)
+        data.setdefault("watchdog_s", 0)
+        if arguments.autostart and not data["watchdog_s"] and "watchdog_s" not in chosen.guards:
+            data["warnings"].append(
+                f"the loop has no watchdog on {chosen.firmware.title}, so a hang leaves the"
+                " amplifier on: set watchdog_s = 0 under [guards] to accept that"
+            )
     if data.get("heap_bytes_at_repl", 0) is None:
         data["warnings"].append("the rig runs, but leaves too little heap to tune it at the REPL")
 

@@ -84,7 +84,8 @@ def drive(tmp_path):
 
 def test_its_files_hold_nothing_that_circuitpython_cannot_compile(stillbeam, drive):
     data = stillbeam("deploy", "rig.toml", "--drive", drive, "--autostart").data
-    assert data["engine"] == "scalar"
+    assert (data["engine"], data["watchdog_s"]) == ("scalar", 0)
+    assert "no watchdog on CircuitPython" in data["warnings"][0]
     assert (drive / "code.py").read_text().endswith("  # stillbeam\nprint('mine')\n")
     assert not list(drive.rglob("*.mpy"))
     for path in drive.rglob("*.py"):

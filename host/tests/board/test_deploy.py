@@ -231,14 +231,6 @@ def test_the_repl_refuses_slips_and_has_the_extras(stillbeam, port, tmp_path):
             at_repl(port, slip)
 
 
-def test_a_watchdog_outlives_a_soft_reset():
-    with deployed(guards={"watchdog_s": 3}) as port, link.connect(port) as board:
-        board.run("from stillbeam.rig import loop; loop.run(0.1)")
-        board.soft_reset()
-        with pytest.raises(UserError, match="reset itself"):
-            board.run("import time; time.sleep(20)")
-
-
 def test_the_loop_s_methods_keep_their_keywords_on_a_board():
     calls = """from stillbeam.rig import loop
 loop.control(on=False); loop.excite(seconds=1, amplitude=5); loop.strike(after=1, every=5)

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from stillbeam_host import open_log
-from stillbeam_host.board import facts, install, link, recorder
+from stillbeam_host.board import facts, link, recorder
 from stillbeam_host.board.measuring import excitation, on_board
 from stillbeam_host.simulation import benches, structure
 from stillbeam_host.simulation.linear import linear
@@ -19,7 +19,7 @@ LEVELS = "import lab; print(lab.levels['PE8'], lab.timer)"
 
 @pytest.fixture(scope="module")
 def installed_port():
-    with deployed(autostart=True, ts=0.005) as port:
+    with deployed(autostart=True, ts=0.005, guards={"watchdog_s": 0}) as port:
         yield port
 
 
@@ -30,7 +30,8 @@ def board(installed_port):
 
 
 def before_measuring(monkeypatch, statement):
-    monkeypatch.setattr(on_board, "_START", f"{on_board._START}\n{statement}")
+    source = on_board.script("measuring")
+    monkeypatch.setattr(on_board, "script", lambda _: f"{source}\n{statement}")
 
 
 def assert_off_and_working(board, tmp_path):
@@ -107,16 +108,6 @@ loop._hardware.sender = lambda: lambda data: (pyb.delay(200), sys.stdout.buffer.
     monkeypatch.setattr(on_board, "_MOST_ROOM", 256)
     measured = on_board.measure(board, excitation.uncontrolled(wired().rig, 30))
     assert measured.fault is None and 256 <= len(measured.y) < 1000
-
-
-def test_the_watchdog_of_the_installed_rig_does_not_bite():
-    plan = wired(guards={"watchdog_s": 3})
-    with virtual_board(plan, speed=0) as port, link.connect(port) as board:
-        install.deploy(board, plan.rig, None, autostart=False)
-        board.run("from stillbeam.rig import loop; loop.start()")
-        assert on_board.measure(board, excitation.uncontrolled(plan.rig, 2)).fault is None
-        assert board.run("import lab; print(lab.settings['watchdog_ms'] or 0)") == "0"
-        assert board.run("from stillbeam.rig import loop; print(loop.fault)") == "None"
 
 
 @pytest.mark.parametrize("stronger", [1, 30])

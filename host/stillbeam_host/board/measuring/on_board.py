@@ -11,15 +11,13 @@ from stillbeam.companion import registers, tap
 from ...errors import UserError
 from ...support.progress import progress
 from ..link import BoardError, Link, isolated
+from ..packaging import package
+from ..scripts import script
+from . import heartbeat
 from .excitation import Excitation, Measurement
 from .visit import visiting
 
 _MOST_ROOM = 1 << 14  # readings that may wait on the board for the link
-
-_START = """
-from stillbeam.rig import loop
-from stillbeam.tap import measure
-"""
 
 
 class OutOfMemory(UserError):
@@ -37,15 +35,16 @@ def _readings(line: bytes, first: int) -> tuple[int, ...]:
     raise UserError("readings were damaged on their way from the board: check the cable, and retry")
 
 
-def _gather(link: Link, excitation: Excitation, feeder: str) -> Measurement:
+def _gather(link: Link, excitation: Excitation) -> Measurement:
     rig, samples = excitation.rig, excitation.samples
     actuator = rig.actuators[0]
     codes = (registers.READ_BITS - rig.sensors[0].bits, actuator.zero, actuator.low, actuator.high)
-    arguments = f"loop, {feeder}, {_MOST_ROOM}, {list(excitation.state())}, {samples}, {codes}"
-    link.begin(isolated(_START, f"print('=', repr(measure({arguments})))"))
+    unattended = (round(1000 * heartbeat.SILENCE_S), "\n".join(package.boot_lines(rig)))
+    arguments = (*unattended, _MOST_ROOM, list(excitation.state()), samples, codes)
+    link.begin(isolated(script("measuring"), f"main{arguments!r}"))
     readings: list[int] = []
     fault = None
-    with progress("measuring", total=samples) as bar:
+    with heartbeat.beating(link), progress("measuring", total=samples) as bar:
         for line in link.lines(30 + tap.FRAME * rig.ts):
             if line.startswith(b"%"):
                 readings += _readings(line, len(readings))
@@ -60,8 +59,8 @@ def _gather(link: Link, excitation: Excitation, feeder: str) -> Measurement:
 def measure(link: Link, excitation: Excitation) -> Measurement:
     """However it ends, the amplifier is off and the installed rig is as it was, but stopped."""
     try:
-        with visiting(link, excitation.rig) as feeder:
-            return _gather(link, excitation, feeder)
+        with visiting(link, excitation.rig):
+            return _gather(link, excitation)
     except BoardError as error:
         if error.exception.startswith("MemoryError"):
             raise OutOfMemory("the board has too little free heap: see stillbeam doctor") from None

@@ -8,22 +8,19 @@ import base64
 import contextlib
 import dataclasses
 import graphlib
-import time
 from collections.abc import Iterator
 
 from ...errors import UserError
 from ...rig import Assembly, Rig
 from ...support.progress import progress
 from .. import facts as board_facts
-from .. import install
+from .. import install, watchdog
 from ..link import Link
 from ..packaging import library, package, rewriting
 from ..packaging.generator import RigModule
 from ..scripts import script
 
 _PIECE_BYTES = 768
-_STOPPING_S = 0.3
-_FEEDER = "__import__('machine').WDT(timeout=30000).feed"
 _STOP = "__import__('stillbeam.rig').rig.loop.stop()"
 
 
@@ -32,13 +29,13 @@ def _imported_at_once(tree: ast.Module) -> list[str]:
     return rewriting.imported(ast.Module(body, []))
 
 
-def _files(rig: Rig, target: library.Target) -> dict[str, bytes]:
+def _files(rig: Rig, target: library.Target, watched: bool) -> dict[str, bytes]:
     """In the order to import them. The parts' classes and the log stay behind.
 
     An import needs a module's size twice over, so the kernels come while the heap is still empty.
     """
-    unwatched = {key: value for key, value in rig.guards.items() if key != "watchdog_s"}
-    assembly = Assembly(dataclasses.replace(rig, guards=unwatched), "scalar")
+    guards = rig.guards | {"watchdog_s": watchdog.LONG_S * watched}
+    assembly = Assembly(dataclasses.replace(rig, guards=guards), "scalar")
     module = RigModule(assembly, target.engine, target.machine, tapped=True)
     tree = rewriting.other_code(module.source, inside=True)
     trees = library.needed(_imported_at_once(tree), [], target)
@@ -51,7 +48,7 @@ def _files(rig: Rig, target: library.Target) -> dict[str, bytes]:
     return files | library.printed({"rig": tree}, target)
 
 
-def _send(link: Link, files: dict[str, bytes], feeder: str) -> None:
+def _send(link: Link, files: dict[str, bytes]) -> None:
     link.run(
         f"_stillbeam = {{}}; exec({script('from_memory')!r}, _stillbeam); _stillbeam['main']()"
     )
@@ -60,44 +57,40 @@ def _send(link: Link, files: dict[str, bytes], feeder: str) -> None:
             for at in range(0, len(content), _PIECE_BYTES):
                 piece = content[at : at + _PIECE_BYTES]
                 taken = (f"/{path}", len(content), base64.b64encode(piece), sum(piece))
-                link.run(f"{feeder}(); _stillbeam['take']{taken}")
+                link.run(f"_stillbeam['take']{taken}")
                 bar.update(len(piece))
             module = path.removesuffix(".mpy").removesuffix("/__init__").replace("/", ".")
             link.run(f"__import__('gc').collect(); __import__({module!r})")
 
 
-def _leave(link: Link, rig: Rig, watched: bool) -> None:
-    link.soft_reset()
-    link.run("\n".join(package.boot_lines(rig)) or "pass")
-    if watched:  # only a hard reset disarms it, and that may start the installed rig
-        link.hard_reset()
-        if board_facts.probe(link).running:
-            link.run(_STOP)
-
-
 @contextlib.contextmanager
-def visiting(link: Link, rig: Rig) -> Iterator[str]:
-    """Meanwhile `stillbeam.rig` on the board is this rig. It yields an expression for the
-    function that keeps an earlier rig's watchdog from biting."""
+def visiting(link: Link, rig: Rig) -> Iterator[None]:
+    """Meanwhile `stillbeam.rig` on the board is this rig.
+
+    A watchdog of the installed rig is kept fed: the hard reset that stops it could start that rig.
+    """
     facts = board_facts.probe(link)
     # The ulab engine would need all of the parts' classes, and more heap than there is.
     target = facts.target("thumb" if "thumb" in facts.engines else "scalar")._replace(packed=False)
     install.require_board(rig, facts, target.engine)
-    files = _files(rig, target)
+    watched = watchdog.may_be_armed(link, facts)
+    files, at_rest = _files(rig, target, watched), package.boot_lines(rig)
     if facts.running:
         link.run(_STOP)
-    watched = install.may_be_watched(link, facts)
-    feeder = _FEEDER if watched else "int"
-    link.run(f"{feeder}()")
-    link.soft_reset()
+    if watched:
+        at_rest.append(watchdog.feeding_statement(link, facts, rig.profile.chip.timer))
+        watchdog.lengthen(link)
+
+    def reset() -> None:
+        link.soft_reset()
+        link.run("\n".join(at_rest) or "pass")
+
     try:
-        link.run("\n".join(package.boot_lines(rig)) or "pass")
-        _send(link, files, feeder)
-        yield feeder
+        reset()
+        _send(link, files)
+        yield
     except BaseException:
         with contextlib.suppress(UserError):  # the first cause is the one to report
-            link.interrupt()
-            time.sleep(_STOPPING_S)  # the reset's own Ctrl-C must not cut into the loop's stop
-            _leave(link, rig, watched)
+            reset()
         raise
-    _leave(link, rig, watched)
+    reset()

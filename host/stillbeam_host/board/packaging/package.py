@@ -145,6 +145,11 @@ def boot_lines(rig: Rig) -> list[str]:
     ]
 
 
+def our_lines(script: bytes | None) -> list[str]:
+    lines = (line.rstrip() for line in (script or b"").decode("utf-8-sig", "replace").splitlines())
+    return [line.removesuffix(_MARK) for line in lines if line.endswith(_MARK)]
+
+
 def with_lines(script: bytes | None, lines: list[str]) -> bytes:
     """A user's script with our marked lines first, in place of any earlier ones."""
     own = (script or b"").removeprefix(b"\xef\xbb\xbf").splitlines(keepends=True)

@@ -57,6 +57,7 @@ def _interrupted(count: int, direct_us: float) -> "tuple[float, int, int]":
         ticks, used = r[SAMPLE] - first, heap.mem_alloc() - used
     finally:
         timer.deinit()
+        loop.stop()  # takes the timer back, to feed a watchdog
     return (shared - alone) / ticks, ticks, used
 
 
@@ -108,6 +109,8 @@ def main(ticks: int, words: int, lsb: float) -> dict:
     kernels = []
     r = loop._tick.registers
     counters = r[LONGEST], r[JITTER], r[OVERRUNS]
+    if loop._watchdog_ms:  # it may be armed already, and this takes the timer that feeds it
+        loop._tick.keep_feeding(loop._hardware.watchdog(loop._watchdog_ms))
     try:
         loop.reset()
         sensors = [_channel(read, None) for read in loop._hardware.reads]

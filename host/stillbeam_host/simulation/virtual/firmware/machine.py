@@ -22,6 +22,10 @@ def reset() -> None:
     lab.reset("hard")
 
 
+def soft_reset() -> None:
+    lab.reset("soft")
+
+
 def freq() -> "tuple[int]":
     return (0,)  # no such figure holds for a PC
 
