@@ -47,3 +47,13 @@ def find(layout: tuple, name: str) -> "tuple[str, int, int, tuple]":
 def offset(layout: tuple, name: str) -> int:
     """Where a field begins. A build works out the constants made with it: boards pay nothing."""
     return find(layout, name)[1]
+
+
+def table(name: str, count: int, row: tuple) -> tuple:
+    """Entries for groups of one layout, called name0, name1 and so on."""
+    return tuple(("%s%d" % (name, at), row) for at in range(count))
+
+
+def phasors(shape: tuple, *names: str) -> tuple:
+    """An entry of that shape for each name, with the two parts that core/phasors.py reads."""
+    return tuple((name, (("re",) + shape, ("im",) + shape)) for name in names)

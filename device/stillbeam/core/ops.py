@@ -54,6 +54,12 @@ def clip(x: "Scalar", low: "Scalar", high: "Scalar") -> "Scalar":
     return at_most(at_least(x, low), high)
 
 
+def above(ratio: "Scalar") -> "Scalar":
+    """0 up to a ratio of 1, and 1 from an eighth more. Engines that round differently agree on a
+    ramp, where they might not on a step."""
+    return clip(8 * (ratio - 1), 0.0, 1.0)
+
+
 def outer(column: "Array", row: "Array") -> "Array":
     return column.reshape((len(column), 1)) * row
 
@@ -89,6 +95,23 @@ def choose(s: "Fields", bodies: tuple, *arguments: "Any") -> None:
             s.traced_repeat(1, lambda body=body: body(s, *arguments), flag, flag != bodies[0][0])
         elif getattr(s, flag) > 0:
             return body(s, *arguments)
+
+
+def rows(s: "Fields", name: str, count: int) -> list:
+    """The groups of fields that `layout.table` lays out."""
+    return [getattr(s, "%s%d" % (name, at)) for at in range(count)]
+
+
+def for_each(s: "Fields", name: str, count: int, body: "Callable[[Fields], None]") -> None:
+    """Call `body` with each of those rows, of which it may use no other.
+
+    It compiles to one copy of `body`, which saves a board's heap. Values pass as in `repeat`.
+    """
+    if not ULAB and hasattr(s, "traced_rows"):
+        s.traced_rows(name, count, body)
+        return
+    for row in rows(s, name, count):
+        body(row)
 
 
 def repeat(s: "Fields", times: int, body: "Callable[[], None]", pending: str = "") -> None:

@@ -106,6 +106,15 @@ def add_wide(destination: int, source: int, words: int) -> str:
     return _raw(word, f"addw r{destination}, r{source}, #{4 * words}")
 
 
+def advance(destination: int, source: int, words: int) -> list[str]:
+    """As `add_wide`, for any number of words from 0 up."""
+    first = add_wide(destination, source, min(words, WIDEST_ADD))
+    return [
+        first,
+        *(advance(destination, destination, words - WIDEST_ADD) if words > WIDEST_ADD else ()),
+    ]
+
+
 def core_transfer(loads: bool, register: int, words: int) -> str:
     """`ldr` or `str` of a core register, `words` above the stack pointer."""
     word = 0xF8CD0000 | _LOAD * loads | register << 12 | 4 * words

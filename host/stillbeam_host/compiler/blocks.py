@@ -10,8 +10,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from .graph import Slot
-from .spills import CONSTANTS, Instruction
+from .graph import CONSTANTS, Slot
+from .spills import Instruction
 
 _LONGEST = 16  # words
 _FURTHEST = 150  # instructions between two transfers that may join

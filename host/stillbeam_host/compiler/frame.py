@@ -24,6 +24,7 @@ class CoreRegisters(NamedTuple):
     buffers: int  # so many, from r0
     table: int  # points at the constants
     pointers: tuple[int, ...]  # are free to point anywhere
+    row: int = 0  # points at the present row, in a loop over a table
 
     @classmethod
     def of(cls, sizes: tuple[int, ...], fast: bool) -> "CoreRegisters":
@@ -35,6 +36,9 @@ class CoreRegisters(NamedTuple):
         if fast and len(sizes) <= 2 and max(sizes) <= REACH:
             return cls(len(sizes), 3, (2, 12))
         return cls(len(sizes), 4, (5, 6, 12, 14, *range(len(sizes), MOST_BUFFERS)))
+
+    def with_row(self) -> "CoreRegisters":
+        return self._replace(pointers=self.pointers[1:], row=self.pointers[0])
 
 
 class Needs(NamedTuple):

@@ -11,6 +11,9 @@ class Slot(NamedTuple):
     element: int
 
 
+CONSTANTS, STACK, ROW = 4, 5, 6  # numbered after the buffers, as `Slot.buffer`
+
+
 class Node(NamedTuple):
     """`select` has the arguments (left, right, yes, no) and its comparison as `detail`."""
 

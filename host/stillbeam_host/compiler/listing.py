@@ -8,10 +8,10 @@ from . import assembler
 from .assembler import REACH, SP, WIDEST_ADD
 from .cycles import DIVIDE
 from .frame import CoreRegisters
-from .graph import Slot
+from .graph import CONSTANTS, ROW, STACK, Slot
 from .operations import ACCUMULATING, PROMPT
 from .registers import Transfer
-from .spills import CONSTANTS, STACK, Instruction
+from .spills import Instruction
 
 # What a line can read or write, as bits: s0 to s31, then these, with one for each word of memory.
 _CORE, _FLAGS, _MEMORY = 32, 1 << 48, 49
@@ -95,6 +95,8 @@ class Listing:
         self._points_at[core.table] = Slot(CONSTANTS, 0)
         self._pointers = core.pointers
         self._movable = {*core.pointers, *(self._points_at if final else ())}
+        if core.row:
+            self._points_at[core.row] = Slot(ROW, 0)
         self._points_at[SP] = Slot(STACK, -reserved)
         self._used = dict.fromkeys(core.pointers, -1)
         code = [self._tabulated(each) if isinstance(each, Transfer) else each for each in code]

@@ -70,10 +70,10 @@ class _Lowering:
         nodes = [(index, program.nodes[index]) for index in program.order]
         self._divisions = Counter(node.args[1] for _, node in nodes if node.op == "div")
         # 41 * (1 / 41) falls short of 1, which an integer would show.
-        exact = any(program.whole[slot.buffer] for slot in program.stores)
+        exact = any(program.is_whole(slot) for slot in program.stores)
 
         for index, (op, args, detail) in nodes:
-            if isinstance(detail, Slot) and program.whole[detail.buffer]:
+            if isinstance(detail, Slot) and program.is_whole(detail):
                 self._add("cvt_f32_s32", (self._input(detail),), index)
             elif isinstance(detail, (Slot, float)):
                 self.flow.inputs[index] = detail
@@ -82,7 +82,7 @@ class _Lowering:
             else:
                 self.flow.operations[index] = Operation(op, index, args, detail)
         for slot, index in program.stores.items():
-            if program.whole[slot.buffer]:
+            if program.is_whole(slot):
                 self.flow.stores[slot] = self._add("cvt_s32_f32", (index,), next(self._fresh))
 
     def _input(self, source: Slot | float) -> int:

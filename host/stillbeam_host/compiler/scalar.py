@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .graph import Node, Slot
+from .graph import ROW, Node, Slot
 from .trace import Program, Repeat, Routine
 
 _INFIX = {"add": "+", "sub": "-", "mul": "*"}
@@ -14,12 +14,16 @@ def _literal(value: float) -> str:
     return repr(value) if math.isfinite(value) else f"float('{value}')"
 
 
+def _cell(slot: Slot) -> str:
+    return f"t[at + {slot.element}]" if slot.buffer == ROW else f"b{slot.buffer}[{slot.element}]"
+
+
 def _expression(node: Node, args: list[str]) -> str:
     """Python raises where IEEE 754 gives infinity or NaN, so those cases are spelt out."""
     match node.op:
         case "load":
             assert isinstance(node.detail, Slot)
-            return f"b{node.detail.buffer}[{node.detail.element}]"
+            return _cell(node.detail)
         case "neg":
             return f"(-{args[0]})"
         case "abs":
@@ -94,9 +98,9 @@ def _body(program: Program) -> list[str]:
     for slot, index in program.stores.items():
         detail = program.nodes[index].detail
         result = _literal(detail) if isinstance(detail, float) else names[f"n{index}"]
-        if program.whole[slot.buffer]:
+        if program.is_whole(slot):
             result = f"int({result})"
-        lines.append(f"b{slot.buffer}[{slot.element}] = {result}")
+        lines.append(f"{_cell(slot)} = {result}")
     return lines
 
 
@@ -106,7 +110,11 @@ def _indented(parts: list[Program | Repeat]) -> list[str]:
         if isinstance(part, Program):
             lines += _body(part)
             continue
-        lines.append(f"for _ in range({part.times}):")
+        if row := part.row:
+            end = row.element + part.times * part.width
+            lines += [f"t = b{row.buffer}", f"for at in range({row.element}, {end}, {part.width}):"]
+        else:
+            lines.append(f"for _ in range({part.times}):")
         if flag := part.pending:
             lines += [f"    if not b{flag.buffer}[{flag.element}] > 0:", "        break"]
         lines += _indented(part.parts)

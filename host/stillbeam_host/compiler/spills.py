@@ -8,10 +8,9 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 from itertools import count
 
-from .graph import Slot
+from .graph import CONSTANTS, STACK, Slot
 from .operations import Dataflow, Operation
 
-CONSTANTS, STACK = 4, 5  # numbered after the buffers, as `Slot.buffer`
 _DISTANT = 4  # steps; a value not needed for so long is overwritten and loaded again
 _SEPARATE = {"mla": ("mul", "add"), "mls": ("nmul", "add"), "nmls": ("mul", "sub")}
 _SEPARATE["nmla"] = ("nmul", "sub")

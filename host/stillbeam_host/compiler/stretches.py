@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from . import blocks, conditions, registers, schedule, spills, stalls
 from .frame import CALLER_SAVED, FIRST_WORD, REGISTERS, CoreRegisters, Needs
-from .graph import Slot
+from .graph import STACK, Slot
 from .listing import Listing
 from .operations import Dataflow, Operation, lower, separated
 from .registers import Transfer
@@ -86,7 +86,7 @@ def _trial(flow: Dataflow, order: _Order, setting: _Setting, context: Context) -
     spilt = [
         context.reserved + each.slot.element + len(each.registers)
         for each in transfers
-        if each.slot.buffer == spills.STACK
+        if each.slot.buffer == STACK
     ]
     highest = REGISTERS - 1 if spilt else highest
     cycles += 2 * (highest - before.highest)  # to save and restore them

@@ -63,7 +63,7 @@ class _Function:
                 if isinstance(following, list) and following[0].times == 1:
                     tested = following[0].pending
                 self._stretch(group, depth, last, tested)
-            elif group[0].times > 1:
+            elif group[0].times > 1 or group[0].row:
                 self._loop(group[0], depth)
             else:
                 self._choice(group, depth, last, tested is not None)
@@ -117,9 +117,17 @@ class _Function:
             self.lines.append(
                 assembler.core_transfer(False, _COUNTER, frame.FIRST_WORD + depth - 1)
             )
+        core, splits = self._core, self._splits
+        if loop.row:
+            # Its code stands once, so it is compiled for speed.
+            self._core, self._splits = core.with_row(), None
+            self.lines += assembler.advance(self._core.row, *loop.row)
         self.lines += [f"movw(r{_COUNTER}, {loop.times})", f"label({top})"]
         self._unless(loop.pending, end)
         self.add(loop.parts, depth + 1, False)
+        if loop.row:
+            self.lines += assembler.advance(self._core.row, self._core.row, loop.width)
+            self._core, self._splits = core, splits
         self.lines += [f"sub(r{_COUNTER}, 1)", f"bne_w({top})", f"label({end})"]
         if depth:
             self.lines.append(assembler.core_transfer(True, _COUNTER, frame.FIRST_WORD + depth - 1))

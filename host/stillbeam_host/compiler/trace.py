@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from stillbeam.companion import SYMMETRIC, fields, find, length, view
+from stillbeam.companion import SYMMETRIC, TraceError, fields, find, length, view
 
-from .graph import Graph, Node, Slot
+from .graph import ROW, Graph, Node, Slot
 from .symbols import Symbol, term
 
 
@@ -27,6 +27,9 @@ class Program:
         counts.update(arg for index in self.order for arg in self.nodes[index].args)
         return counts
 
+    def is_whole(self, slot: Slot) -> bool:
+        return slot.buffer != ROW and self.whole[slot.buffer]
+
     def operations(self) -> int:
         return sum(bool(self.nodes[index].args) for index in self.order)
 
@@ -36,13 +39,16 @@ class Repeat:
     """A loop that runs `times` times, or until the value in `pending` is not above zero.
 
     The bodies of a `choose` are loops of one turn, and all but the first run `instead` of those
-    before them.
+    before them. A loop over a table has the start of its first `row`, and its parts read and write
+    the buffer ROW, which moves on by `width` with each turn.
     """
 
     times: int
     pending: Slot | None
     parts: "list[Program | Repeat]"
     instead: bool = False
+    row: Slot | None = None
+    width: int = 0
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,17 @@ class SymbolicBuffer:
             self.cells[element] = symbols[self.mirrors.get(element, element)]
 
 
+def _with_slots(program: Program | Repeat, moved: Callable[[Slot], Slot]) -> Program | Repeat:
+    if isinstance(program, Repeat):
+        raise TraceError("a loop over a table cannot hold another loop or a choice")
+    nodes = list(program.nodes)
+    for index in program.order:
+        if isinstance(slot := nodes[index].detail, Slot):
+            nodes[index] = nodes[index]._replace(detail=moved(slot))
+    stores = {moved(slot): index for slot, index in program.stores.items()}
+    return replace(program, nodes=nodes, stores=stores)
+
+
 class _Tracer:
     def __init__(
         self, layouts: Sequence[tuple], whole: Sequence[bool], algebra: type[Graph]
@@ -99,6 +116,8 @@ class _Tracer:
             SymbolicBuffer(layout, partial(self._repeat, number))
             for number, layout in enumerate(layouts)
         ]
+        for number, (buffer, layout) in enumerate(zip(self.buffers, layouts, strict=True)):
+            buffer.fields.traced_rows = partial(self._for_each, number, layout)
         self._parts: list[Program | Repeat] = []
         self._begin()
 
@@ -117,6 +136,23 @@ class _Tracer:
         parts = self.parts_of(body)
         if times > 0 and (parts or flag):
             self._parts.append(Repeat(times, flag, parts, instead))
+
+    def _for_each(self, buffer: int, layout: tuple, name: str, count: int, body: Callable) -> None:
+        first = [entry[0] for entry in layout].index(f"{name}0")
+        start, width = length(layout[:first]), length(layout[first][1])
+        self._cut()
+        parts = self.parts_of(lambda: body(getattr(self.buffers[buffer].fields, f"{name}0")))
+
+        def moved(slot: Slot) -> Slot:
+            element = slot.element - start
+            if slot.buffer != buffer or not 0 <= element < count * width:
+                return slot
+            if element >= width:
+                raise TraceError(f"a loop over {name} may use only the row that it is given")
+            return Slot(ROW, element)
+
+        programs = [_with_slots(each, moved) for each in parts]
+        self._parts.append(Repeat(count, None, programs, row=Slot(buffer, start), width=width))
 
     def _begin(self) -> None:
         self._graph = graph = self._algebra()
