@@ -3,7 +3,9 @@
 from ..core.checks import flat, number
 from ..core.controller import Controller
 from ..core.engines import Kernel
-from ..estimators.multi_mode.multi_mode_ekf import for_control
+from ..core.layout import phasors
+from ..estimators.disturbance.tone_layout import TONES
+from ..estimators.multi_mode.modal_layout import for_control
 from . import lqr
 
 TYPE_CHECKING = False
@@ -13,15 +15,22 @@ if TYPE_CHECKING:
     from ..estimators.multi_mode.multi_mode_ekf import MultiModeEKF
 
 _LOWEST_DAMPING = 0.3
+_BY_TONE = tuple((name, TONES) for name in ("asked", "cost", "engaged", "unreached", "failing"))
+_CANCELLING = phasors((TONES,), "per_tone") + _BY_TONE + ("price", "planning", "radians_a_hertz")
+_EVERYWHERE = 1e9  # Hz
 
 
 class LQR(lqr.LQR):
     """u = -K x, clamped to `limits`, with K worked out afresh from the estimate on every step.
 
     `damping` is the damping ratio to add to each mode. By default only the lowest gets any.
+    `cancel` is the band in Hz in which it also cancels the estimator's tones, or True for all of
+    them, or False for none.
     """
 
+    CANCELS = True
     damping: "Any"
+    cancel: "Any"
 
     def __init__(
         self,
@@ -29,13 +38,15 @@ class LQR(lqr.LQR):
         limits: "float | tuple[float, float]" = 100.0,
         *,
         damping: "Any" = None,
+        cancel: "Any" = True,
     ) -> None:
         n = len(estimator.modes)
-        self.TUNING: tuple = (("limits", 2), ("damping", n))
-        layouts = ("u", ("K", 2, n)) + self.TUNING, for_control(n)
+        self.TUNING: tuple = (("limits", 2), ("damping", n), ("cancel", 2))
+        layouts = ("u", ("K", 2, n)) + _CANCELLING + self.TUNING, for_control(n)
         Controller.__init__(self, Kernel(__name__, layouts, "_%d" % n), estimator)
         default = [_LOWEST_DAMPING] + [0] * (n - 1)
-        self.tune(limits=limits, damping=default if damping is None else damping)
+        self["radians_a_hertz"] = 6.283185307 * estimator.ts
+        self.tune(limits=limits, damping=default if damping is None else damping, cancel=cancel)
 
     def tune(self, **changes: "Any") -> None:
         Controller.tune(self, **changes)
@@ -43,6 +54,13 @@ class LQR(lqr.LQR):
     def _checked(self, name: str, value: "Any") -> "Any":
         if name == "damping":
             return [number(name, each, 0) for each in flat(value)]
+        if name == "cancel":
+            band = (0, _EVERYWHERE * value) if value is True or value is False else flat(value)
+            if len(band) != 2 or not 0 <= number(name, band[0]) <= number(name, band[1]):
+                raise ValueError(
+                    "cancel is true, false or [lowest, highest] in Hz, not %r" % (value,)
+                )
+            return band
         return Controller._checked(self, name, value)
 
     @property

@@ -6,7 +6,8 @@ however close they lie, and each weight sets a mode's rate of decay.
 """
 
 from ..core.ops import TINY, array, clip, sqrt, where
-from ..estimators.multi_mode.phasors import Phasors, read
+from ..core.phasors import Phasors, read
+from .cancelling import cancel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def step(s: "Fields", modes: "Fields") -> None:
-    s.most_splits = 0 if len(s.damping) <= 3 else None  # it shares the filter's limits
+    s.most_splits = 0  # as for the filter
     pole, drive, state = read(modes.pole), read(modes.drive), read(modes.ahead)
     chord = array([sqrt(each) for each in Phasors(pole.re - 1, pole.im).squared_size()])
     rate = s.damping * modes.trust * chord  # of decay, in a sample
@@ -23,6 +24,7 @@ def step(s: "Fields", modes: "Fields") -> None:
     direction = Phasors(drive.re, -drive.im) * unit
     K = pole * direction * (rate * unit / (direction.squared_size() + TINY) * (2 / (1 + sum(rate))))
     s.K[0], s.K[1] = K.re, -K.im
-    u = -sum((K * state).re)
+    s.u = -sum((K * state).re)
+    u = cancel(s, modes) + s.u
     low, high = s.limits
     s.u = where(abs(u) < 1e38, clip(u, low, high), 0)

@@ -1,17 +1,22 @@
-"""At the end of each window: adopt what the candidate has proved, and let it forget.
+"""At the end of each window: adopt what a candidate has proved, and let the candidates forget."""
 
-Every decision is a steep ramp and not a step, so that engines which round differently agree.
-"""
-
-from ...core.ops import TINY, array, at_least, at_most, choose, clip, diag, np, outer, sqrt, where
-from .candidate import corrected_state, model, split
+from ...core.ops import TINY, above, array, at_least, at_most, clip, np, sqrt, where
+from ...core.phasors import Phasors, power, read
+from ..disturbance.tone_constants import PROOF
+from . import actuator
+from .admission import admitted
+from .candidate import loosen, model, split, variances
 from .modal_constants import (
+    CONTRADICTED,
     CREDIT,
     DISCOUNT,
     DIVERGED,
+    DRIFT_STEP,
     GAIN_DOUBT,
     KEPT,
+    LAPSES,
     LEAST_GAIN,
+    LINE,
     LOWEST_DISCOUNT,
     LOWEST_ODDS,
     MOST_EVIDENCE,
@@ -28,7 +33,7 @@ from .modal_constants import (
     WEAK_GAIN,
     WORSE,
 )
-from .phasors import Phasors, power, read
+from .modal_layout import ENERGIES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,39 +42,33 @@ if TYPE_CHECKING:
 _QUIET = 9.0  # times the noise's energy
 
 
-def _above(ratio: "Scalar") -> "Scalar":
-    """0 up to a ratio of 1, and 1 from an eighth more."""
-    return clip(8 * (ratio - 1), 0.0, 1.0)
-
-
 def _proved(s: "Fields", unobserved: "Array", noise: "Scalar") -> "Array":
     """For each mode, 1 if the candidate is to be adopted. Evidence multiplies over windows."""
     per_missed = 1 / (s.energy.frozen + NOISE_FLOOR * noise)
     overall = at_most(s.energy.reference * per_missed, MOST_EVIDENCE)
-    plausible = _above(split(s.parameters)[1][0] * (1 / LEAST_GAIN))
+    plausible = above(split(s.parameters)[1][0] * (1 / LEAST_GAIN))
     # A step of the offset draws a steady input, and would pass for a change of the lowest's gain.
-    steady = _above(s.total * s.last_mean / (STEADY_SHARE * s.energy.reference + TINY))
+    steady = above(s.total * s.last_mean / (STEADY_SHARE * s.energy.reference + TINY))
     odds, proved = [], []
     for mode, explained in enumerate(s.explained):
         discount, needed = (DISCOUNT, ODDS) if mode else (LOWEST_DISCOUNT, LOWEST_ODDS)
-        observed = (1 - _above(unobserved[mode] * (1 / SURE))) * (1 if mode else 1 - steady)
+        observed = (1 - above(unobserved[mode] * (1 / SURE))) * (1 if mode else 1 - steady)
         evidence = 1 + observed * (at_most(1 + OWN_SHARE * explained * per_missed, overall) - 1)
         odds.append(clip(s.odds[mode] * evidence * (1 / discount), 1.0, CREDIT * needed))
         least = at_most(odds[mode] * (1 / needed), evidence * (1 / STILL_BETTER))
-        proved.append(_above(least) * (1 if mode else plausible))
+        proved.append(above(least) * (1 if mode else plausible))
     s.odds = array(odds)
-    return array(proved) * where(s.follow > 0, 1.0, 0.0)
+    return array(proved)
 
 
 def _unobserved(s: "Fields") -> "Array":
     """For each parameter, the share of its first variance that is left."""
-    return array([at_most(abs(each), 1.0) for each in diag(s.P) / s.first_variance])
+    return array([at_most(abs(each), 1.0) for each in variances(s) / s.first_variance])
 
 
 def _steady_the_observer(s: "Fields", noise: "Scalar") -> None:
     """With real gains it is stable for any poles, so where it diverges they become more real."""
-    energy = s.energy
-    diverged = _above(energy.observer / (DIVERGED * (energy.reading + noise)))
+    diverged = above(s.residual_energy / (DIVERGED * (s.energy.reading + noise)))
     s.correction.im = s.correction.im * (1 - 0.5 * diverged)
     (read(s.state) + (read(s.reference) - read(s.state)) * diverged).store(s.state)
 
@@ -80,24 +79,68 @@ def _step_the_offset(s: "Fields") -> None:
     least, most = at_most(now, at_most(last, before)), at_least(now, at_least(last, before))
     step = OFFSET_STEP * (at_least(least, 0.0) + at_most(most, 0.0))
     s.offset += step
+    s.drift += DRIFT_STEP * step / s.window
     s.total, s.last_mean, s.mean_before = 0.0, now - step, last - step
 
 
-def _judge(s: "Fields", _delay: int) -> None:
-    energy = s.energy
-    noise = (s.noise_floor * s.noise_floor + s.hum_power) * s.window + TINY
-    s.activity = _above(energy.reading / (_QUIET * noise))
-    s.negative_variance = sum(each - abs(each) for each in diag(s.P))
-    s.proved = _proved(s, _unobserved(s), noise)
+def _noise(s: "Fields") -> "Scalar":
+    """The energy in a window that is evidence of nothing."""
+    return (s.noise_floor * s.noise_floor + s.hum_power + s.leak) * s.window + TINY
+
+
+def weigh_actuator(s: "Fields") -> None:
+    actuator.weigh(s, NOISE_FLOOR * _noise(s))
+
+
+def _for_parameters(by_mode: "Array") -> "Array":
+    return np.concatenate((by_mode, by_mode, by_mode))
+
+
+def _propose(s: "Fields", noise: "Scalar") -> None:
+    """What is proved stays pending, with the values that it had then, until it is contradicted."""
+    energy, proved = s.energy, _proved(s, _unobserved(s), noise)
+    taken = _for_parameters(array([at_most(8 * each, 1.0) for each in proved]))
+    s.proposed = s.proposed + taken * (s.parameters - s.proposed)
+    held = s.pending * (1 - above(energy.frozen / (CONTRADICTED * (energy.reference + noise))))
+    s.waited = where(sum(proved) > 0, 0.0, s.waited + 1)
+    held = held * where(s.waited > LAPSES, 0.0, 1.0)
+    # A tone that comes or goes changes the signals that the candidates were fitted to.
+    s.restarted, s.renewed = at_most(s.renewed, 1.0), at_least(s.renewed - 1, 0.0)
+    s.pending = array([at_least(*each) for each in zip(proved, held)]) * (1 - s.restarted)
+    s.waiting, s.doubt = at_most(sum(s.pending), 1.0), sum(proved)
+    s.actuator.pending *= 1 - s.restarted
+
+
+def judge(s: "Fields") -> None:
+    energy, noise, fit, gate = s.energy, _noise(s), s.actuator, s.admission
+    s.activity = above(energy.reading / (_QUIET * noise))
+    s.negative_variance = sum(each - abs(each) for each in variances(s))
+    _propose(s, noise)
+
+    allowed, follows = admitted(s, noise), where(s.follow > 0, 1.0, 0.0)
+    # No force can imitate the answer to a probe.
+    s.rescaled = where((allowed > 0.5) | (s.probed > 0), follows * fit.pending, 0.0)
+    s.proved = s.pending * (allowed * follows * (1 - fit.pending))
+    s.pending = (s.pending - s.proved) * (1 - s.rescaled)
+    s.revisions += s.rescaled + at_most(sum(s.proved), 1.0)
+    s.restarted = at_least(s.restarted, s.rescaled)
     failure = at_most(energy.frozen * (1 / WORSE), energy.candidate * (1 / NOT_LEARNING))
-    s.failed = _above(failure / (energy.reference + TINY))
+    s.failed = at_least(above(failure / (energy.reference + TINY)), s.restarted)
+
+    unsettled = s.doubt + fit.pending + fit.suspect + above(s.unproved * (1 / LINE))
+    s.doubt = at_most(unsettled, 1.0) * (1 - s.rescaled)
+    s.undecided = s.waiting * at_most(s.unproved, 1.0)
+    # A line needs longer to count as a tone where it may be a ring-down, or there is no hurry.
+    ringing = s.waiting + at_most(gate.struck + gate.changing, 2.0)
+    s.proof_needed = PROOF * (1 + ringing + where(energy.input > 0, 0.0, 2.0))
     _steady_the_observer(s, noise)
     _step_the_offset(s)
 
 
-def _adopt(s: "Fields", delay: int) -> None:
-    share, found = s.proved, corrected_state(s)
-    s.adopted = s.adopted + np.concatenate((share, share, share)) * (s.parameters - s.adopted)
+def adopt(s: "Fields", delay: int, tap: int, extras: int) -> None:
+    actuator.rescale(s, tap, extras)
+    share, found = s.proved, read(s.candidate)
+    s.adopted = s.adopted + _for_parameters(share) * (s.proposed - s.adopted)
     for field in (s.state, s.reference):
         (read(field) + (found - read(field)) * share).store(field)
 
@@ -111,33 +154,23 @@ def _adopt(s: "Fields", delay: int) -> None:
     s.angle = angle
     s.gain = array([sqrt(size) for size in static.squared_size()])
 
-    size, (_, first, second) = Phasors(in_phase, quadrature).squared_size(), split(diag(s.P))
+    size, (_, first, second) = Phasors(in_phase, quadrature).squared_size(), split(variances(s))
     trust = size * (1 + WEAK_GAIN) / (size + (first + second) * GAIN_DOUBT + WEAK_GAIN)
     s.trust = s.trust + share * (trust - s.trust)
 
 
-def _forget(s: "Fields", _delay: int) -> None:
+def forget(s: "Fields") -> None:
     """A candidate that neither predicted nor learnt starts again from the adopted model."""
-    unobserved, failed, energy = _unobserved(s), s.failed, s.energy
+    unobserved, failed = _unobserved(s), s.failed
     kept = 1 - failed
     back = (s.adopted - s.parameters) * (unobserved * (PULL * kept) + failed)
     s.frozen = s.parameters = s.parameters + back
-    s.move = (s.move + back) * kept
     (read(s.candidate) * kept + read(s.reference) * failed).store(s.candidate)
+    for name in ENERGIES:
+        setattr(s.energy, name, 0.0)
+    s.explained = s.explained * 0.0
+    actuator.forget(s)
 
     growth = array([kept / sqrt(KEPT + (1 - KEPT) * each) for each in unobserved])
     reopened = (unobserved - 1) * (-REOPENED * kept) + failed
-    s.P = s.P * outer(growth, growth) + diag(s.first_variance * reopened)
-    energy.reading = energy.observer = energy.reference = energy.frozen = energy.candidate = 0.0
-    s.explained, s.elapsed = s.explained * 0.0, 0.0
-
-
-_TASKS = (("forgetting", _forget), ("adopting", _adopt), ("judging", _judge))
-
-
-def take_turn(s: "Fields", delay: int) -> None:
-    """A window's last three samples each do one task, which shortens the longest step."""
-    s.elapsed += 1
-    s.forgetting, s.adopting = s.adopting, s.judging
-    s.judging = where(abs(s.elapsed + 2 - s.window) < 0.5, 1.0, 0.0)
-    choose(s, _TASKS, delay)
+    loosen(s, back * kept, growth, s.first_variance * reopened)

@@ -5,9 +5,11 @@ from collections import namedtuple
 
 from ...core.checks import count, flat, number, positive
 from ...core.engines import Kernel
-from ...core.estimator import HEALTH, SIGNALS, Estimator
-from ...core.layout import SYMMETRIC
+from ...core.estimator import SIGNALS, Estimator
+from ...core.layout import length, offset
+from ..disturbance import tone_layout
 from ..single_mode import radians_per_sample
+from . import modal_layout
 from . import modal_start as start
 from .modal_constants import CORRELATED, HUM_SIGMAS, NOISE_MEMORY
 
@@ -17,40 +19,13 @@ if TYPE_CHECKING:
 
 MOST_MODES, MOST_EXTRAS, LONGEST_DELAY, MOST_TAPS = 6, 4, 48, 96
 OFFSET_BANDWIDTH, HUM_BANDWIDTH = 0.03, 0.02  # shares of the lowest mode's angle
+_HUM_RANGE = 1.5  # times its calibrated amplitude
 _WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 9
-_ENERGIES = ("reading", "observer", "reference", "frozen", "candidate")
 
 Mode = namedtuple("Mode", ("frequency_hz", "damping_ratio", "gain", "phase_deg"))
-
-
-def _phasors(shape: tuple, *names: str) -> tuple:
-    return tuple((name, (("re",) + shape, ("im",) + shape)) for name in names)
-
-
-def _reported(n: int) -> tuple:
-    return ("position", ("angle", n), ("gain", n), "offset")
-
-
-def for_control(n: int) -> tuple:
-    """The beginning of the buffer. Past the delay, a mode obeys ahead' = pole ahead + drive u."""
-    return HEALTH + _reported(n) + _phasors((n,), "ahead", "pole", "drive") + (("trust", n),)
-
-
-def _layout(n: int, taps: int, extras: int) -> tuple:
-    layout = for_control(n) + _phasors(
-        (n,), "static", "over_delay", "state", "correction", "reference"
-    )
-    layout += (("inputs", taps), ("feedthrough", taps), "deflection", "started", "hum_limit")
-    layout += ("offset_gain", "total", "last_mean", "mean_before", "innovation")
-    if extras:
-        layout += _phasors((extras,), "extra", "extra_pole", "extra_drive")
-        layout += (("extra_gain", extras),)
-    layout += _phasors((n,), "candidate", "calibrated") + _phasors((3 * n, n), "sensitivity")
-    layout += tuple((name, n) for name in ("radius", "wide", "explained", "odds", "proved"))
-    by_parameter = ("parameters", "move", "frozen", "adopted", "least", "most", "first_variance")
-    layout += tuple((name, 3 * n) for name in by_parameter) + (("P", 3 * n, SYMMETRIC),)
-    scalars = ("level", "pace", "redundancy", "hum_power", "failed", "window", "elapsed")
-    return layout + (("energy", _ENERGIES),) + scalars + ("judging", "adopting", "forgetting")
+Tone = namedtuple("Tone", ("frequency_hz", "uncontrolled", "amplitude", "volts"))
+_TONE_CELLS = length(tone_layout.TONE)
+_TONE_ANGLE = offset(tone_layout.TONE, "angle")
 
 
 class MultiModeEKF(Estimator):
@@ -66,7 +41,7 @@ class MultiModeEKF(Estimator):
     ESTIMATES = ("frequency_hz", "modes", "position", "offset", "innovation", "quiet")
     noise_floor: float
     follow: float
-    calibrated = True  # so a rig needs no PRBS at its start
+    ADAPTS = CALIBRATED = True
 
     def __init__(
         self,
@@ -93,13 +68,16 @@ class MultiModeEKF(Estimator):
         delay = count("delay", delay, 0, LONGEST_DELAY)
         taps = [number("feedthrough", tap) for tap in flat(feedthrough)]
         count("the length of feedthrough", len(taps), 0, MOST_TAPS)
+        sizes = [abs(each) for each in taps]
+        crosstalk_tap = sizes.index(max(sizes)) if any(sizes) else delay
         taps += [0.0] * (delay + 2 - len(taps))
         taps[delay] += sum(mode.static.real for mode in found)
 
-        self.reported, self.guess_hz = _reported(n), tables[0]["frequency_hz"]
-        layouts = _layout(n, len(taps), extras) + self.TUNING, SIGNALS
-        variant = "_%d_%d_%d_%d" % (n, delay, len(taps), extras)
-        super().__init__(Kernel(__name__, layouts, variant, (delay, extras)), ts, engine)
+        self.reported, self.guess_hz = modal_layout.reported(n), tables[0]["frequency_hz"]
+        layouts = modal_layout.layout(n, len(taps), extras, len(hums)) + self.TUNING, SIGNALS
+        options = delay, crosstalk_tap, extras, len(hums)
+        variant = "_%d_%d" % (n, len(taps)) + "_%d_%d_%d_%d" % options
+        super().__init__(Kernel(__name__, layouts, variant, options), ts, engine)
         self["feedthrough"] = taps
         # Behind an accelerometer the feedthrough cancels the modes' static responses.
         seen = found[0].static.real
@@ -125,13 +103,15 @@ class MultiModeEKF(Estimator):
         self["trust"] = self["odds"] = [1] * len(modes)
         self["wide"] = start.candidate_gains(modes)
         first, variances, self["least"], self["most"] = start.parameters(modes)
-        self["parameters"] = self["frozen"] = self["adopted"] = first
-        self["first_variance"], places = variances, range(len(first))
-        self["P"] = [[variances[i] * (i == j) for j in places] for i in places]
+        self["parameters"] = self["frozen"] = self["proposed"] = self["adopted"] = first
+        self["first_variance"], self["actuator_gain"] = variances, 1
+        for i, variance in enumerate(variances):
+            self["row%d.P" % i] = [variance * (i == j) for j in range(len(first))]
 
         period = start.time_scale(modes)
         self["offset_gain"] = OFFSET_BANDWIDTH * modes[0].angle
-        self["window"] = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
+        self["window"] = window = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
+        tone_layout.start(self, modes[0].angle, window / (window - len(modal_layout.TURNS)))
         self["pace"] = min(NOISE_MEMORY / period, 0.5)
         self["redundancy"] = max(CORRELATED * period, 1)
 
@@ -139,17 +119,21 @@ class MultiModeEKF(Estimator):
         self["hum_power"] = power = sum(each["amplitude"] ** 2 for each in hums) / 2
         self["hum_limit"] = HUM_SIGMAS * math.sqrt(power + self["noise_floor"] ** 2)
         rows, ts = [], self.ts
-        for each in hums:
-            pole = start.phasor(1, radians_per_sample(ts, each["frequency_hz"]))
+        poles = [start.phasor(1, radians_per_sample(ts, each["frequency_hz"])) for each in hums]
+        if hums:
+            self._set("hum_turn", poles)
+            self["hum_powers"] = [each["amplitude"] ** 2 / 2 for each in hums]
+        for each, pole in zip(hums, poles):
             if each["cancel"]:
-                rows.append((pole, 0j, HUM_BANDWIDTH * lowest.angle))
+                most = _HUM_RANGE * abs(each["amplitude"]) + self["noise_floor"]
+                rows.append((pole, 0j, HUM_BANDWIDTH * lowest.angle, most))
         for each in slows:
             radius = math.exp(-number("rate", each["rate"], 0) * ts)
             pole = start.phasor(radius, 2 * math.pi * each["frequency_hz"] * ts)
-            rows.append((pole, start.static_response(each) * ts, 0))
+            rows.append((pole, start.static_response(each) * ts, 0, 1e18))
         if rows:
-            poles, drives, self["extra_gain"] = zip(*rows)
-            self._set("extra_pole", list(poles))
+            all_poles, drives, self["extra_gain"], self["extra_most"] = zip(*rows)
+            self._set("extra_pole", list(all_poles))
             self._set("extra_drive", list(drives))
 
     def _checked(self, name: str, value: "Any") -> "Any":
@@ -166,6 +150,22 @@ class MultiModeEKF(Estimator):
             hertz, degrees = size / (2 * math.pi * self.ts), math.degrees(math.atan2(im, re))
             found.append(Mode(hertz, decay / size, abs(complex(re, im)), degrees))
         return found
+
+    @property
+    def tones(self) -> "list[Tone]":
+        """Those that it follows, lowest first. Amplitudes are in the reading, without control and
+        as it is, and `volts` is that of the input."""
+        first = offset(self.layout, "tone0.phasor.re")
+        # One slice, so that an interrupt cannot move the tones meanwhile.
+        cells = self.buffer[first : first + tone_layout.TONES * _TONE_CELLS]
+        found = [cells[at : at + 4] for at in range(_TONE_ANGLE, len(cells), _TONE_CELLS)]
+        per_angle = 1 / (2 * math.pi * self.ts)
+        return sorted(Tone(each[0] * per_angle, *each[1:]) for each in found if each[0])
+
+    @property
+    def actuator_gain(self) -> float:
+        """Over the calibrated one. It is negative if the actuator has been reversed."""
+        return self["actuator_gain"]
 
     @property
     def frequency_hz(self) -> float:
@@ -190,4 +190,7 @@ class MultiModeEKF(Estimator):
         hertz = ", ".join("%.4g" % mode.frequency_hz for mode in self.modes)
         notes = ", quiet" if self.quiet else ""
         notes += ", %d skipped" % self.skipped if self.skipped else ""
+        notes += ", actuator's gain %.2g" % self.actuator_gain if self.actuator_gain != 1 else ""
+        for each in self.tones:
+            notes += ", tone at %.4g Hz: %.3g becomes %.3g with %.3g V" % each
         return "<%s %s Hz%s; %s>" % (type(self).__name__, hertz, notes, self.engine)

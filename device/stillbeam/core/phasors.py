@@ -1,0 +1,92 @@
+"""Complex arithmetic on pairs of real arrays, which every engine can run."""
+
+from .ops import TINY, dot, sqrt, where
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .ops import Array, Fields
+
+
+class Phasors:
+    """One complex number for each mode. A factor that is not `Phasors` is real."""
+
+    def __init__(self, re: "Array", im: "Array") -> None:
+        self.re, self.im = re, im
+
+    def __add__(self, other: "Phasors") -> "Phasors":
+        return Phasors(self.re + other.re, self.im + other.im)
+
+    def __sub__(self, other: "Phasors") -> "Phasors":
+        return Phasors(self.re - other.re, self.im - other.im)
+
+    def __mul__(self, other: "Any") -> "Phasors":
+        if not isinstance(other, Phasors):
+            return Phasors(self.re * other, self.im * other)
+        re = self.re * other.re - self.im * other.im
+        return Phasors(re, self.re * other.im + self.im * other.re)
+
+    def squared_size(self) -> "Array":
+        return self.re * self.re + self.im * self.im
+
+    def on_the_circle(self) -> "Phasors":
+        """Of size 1, if it has only drifted from there by rounding."""
+        return self * (1.5 - 0.5 * self.squared_size())
+
+    def angle(self) -> "Any":
+        """Of one number of size 1: from 0 to pi, by three halvings and a short series."""
+        cos, beyond = sqrt(abs(0.5 + 0.5 * self.re)), sqrt(abs(0.5 - 0.5 * self.re))
+        sin = where(self.re > 0, 0.5 * abs(self.im) / (cos + TINY), beyond)
+        tangent = sin / (1 + cos + sqrt(2 + 2 * cos))
+        x = tangent * tangent
+        return tangent * (((x * (-8 / 7) + 8 / 5) * x - 8 / 3) * x + 8)
+
+    def store(self, field: "Fields") -> None:
+        field.re, field.im = self.re, self.im
+
+
+def read(field: "Fields") -> Phasors:
+    """A view: storing into the field changes it."""
+    return Phasors(field.re, field.im)
+
+
+def rotation(angle: "Array") -> Phasors:
+    """exp(j angle), to float32's precision up to Nyquist: a quarter's series, squared twice."""
+    quarter = angle * 0.25
+    x = quarter * quarter
+    cos = (((x * (1 / 40320) - 1 / 720) * x + 1 / 24) * x - 0.5) * x + 1
+    sin = ((((x * (1 / 362880) - 1 / 5040) * x + 1 / 120) * x - 1 / 6) * x + 1) * quarter
+    half = Phasors(cos, sin) * Phasors(cos, sin)
+    return half * half
+
+
+def power(base: Phasors, exponent: int) -> Phasors:
+    if exponent == 1:
+        return base
+    half = power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def inverse(value: Phasors) -> Phasors:
+    """Zero gives zero. Scaling first keeps the square within float32's range."""
+    unit = 1 / (abs(value.re) + abs(value.im) + TINY)
+    scaled = Phasors(value.re * unit, value.im * -unit)
+    return scaled * (unit / (scaled.squared_size() + 1e-9))
+
+
+class Resonances:
+    """Modes z' = pole z + residue x, under a steady tone that turns by `turn` each sample."""
+
+    def __init__(self, pole: Phasors, turn: Phasors) -> None:
+        self._pole, self._back = pole, Phasors(turn.re, -turn.im)
+        # As a product of differences, which keeps its digits at a resonance.
+        across = Phasors(-pole.re + turn.re, -pole.im + turn.im)
+        self._inverse = inverse(across * Phasors(across.re, pole.im + turn.im)) * turn
+
+    def response(self, residue: Phasors) -> Phasors:
+        """From x to the sum of Re z."""
+        pole, inverse = self._pole, self._inverse
+        late = -(residue.re * pole.re + residue.im * pole.im)
+        now = Phasors(dot(residue.re, inverse.re), dot(residue.re, inverse.im))
+        return now + Phasors(dot(late, inverse.re), dot(late, inverse.im)) * self._back

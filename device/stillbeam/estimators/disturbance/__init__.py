@@ -1,0 +1,1 @@
+"""The tones of a running machine, as states of the estimator."""
