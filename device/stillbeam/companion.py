@@ -13,13 +13,14 @@ from .core.engines import Kernel
 from .core.estimator import HEALTH, INPUTS, SENSORS, SIGNALS, Estimator
 from .core.layout import SYMMETRIC, fields, find, length, offset
 from .core.views import view
+from .estimators.custom import linearisation
 from .estimators.linear.factored_filter import square
 from .estimators.multi_mode import modal_start, multi_mode_ekf
 from .estimators.single_mode import MODE, ModeEstimator, frequency_and_damping
 from .hardware.interface import Hardware
 from .loop import Loop
 from .measuring import shaker, tap
-from .runtime import buffers, registers, stream
+from .runtime import buffers, registers, stream, supervisor_constants
 from .runtime.exchange import exchange
 from .runtime.faults import FAULTS
 from .runtime.supervisor_states import STATES
@@ -37,6 +38,7 @@ __all__ = [  # noqa: RUF022
     "count", "number", "positive", "square",
     # The loop, and what it sends
     "FAULTS", "Hardware", "Loop", "STATES", "buffers", "exchange", "registers", "stream",
+    "linearisation", "supervisor_constants",
     # Measuring a structure
     "shaker", "tap",
     # Designing for it

@@ -6,20 +6,26 @@ from .runtime.buffers import (
     ACTUATOR_CELLS,
     AMPLITUDE0,
     AMPLITUDE1,
-    BACKED_OFF,
+    BLIND,
+    CAUSE,
+    CONNECTED,
     CONTROL,
     CONTROL_WAIT,
     EXCITE_LEFT,
+    FAILURES,
     FIRST_CHANNEL,
     LOOP_BUFFER,
     MISFIT,
+    PROBE,
     PULSE,
     REGISTERS_BUFFER,
     SCALE,
     SENSOR_CELLS,
+    STATE,
+    STRAIN,
     STRIKE_EVERY,
     STRIKE_WAIT,
-    UNFORCED,
+    UNREACHED,
     USUAL_NOISE,
     ZERO,
 )
@@ -41,6 +47,8 @@ from .runtime.registers import (
     TOOK,
     WRAP,
 )
+from .runtime.supervisor_constants import BLIND_CYCLES
+from .runtime.supervisor_states import CAUSES, CLIPPED, OFF, ON, ON_TRIAL, STATES
 from .runtime.tick import Tick
 
 TYPE_CHECKING = False
@@ -213,20 +221,31 @@ class Loop:
         self._deliver(self._tick.plan(bound, logged, (estimator, controller), reported))
         if 0 <= self._estimator_at != estimator:
             self._command({MISFIT: 0, USUAL_NOISE: 0})
+        if 0 <= self._estimator_at != estimator or self._controller_at != controller:
+            self._grant_trial()
         self._estimator_at, self._controller_at = estimator, controller
 
     def control(self, on: bool = True) -> None:
         """Connect the controller to the actuator, or leave the structure to itself."""
-        self._command({CONTROL: bool(on), CONTROL_WAIT: 0, UNFORCED: 0})
+        self._command({CONTROL: bool(on), CONTROL_WAIT: 0})
+        if on:
+            self._grant_trial()
+
+    def _grant_trial(self) -> None:
+        """The user's word counts as evidence that something has been mended."""
+        values = {STRAIN: 0.0, BLIND: BLIND_CYCLES}
+        if self._buffers[LOOP_BUFFER][STATE] != ON:
+            values.update({STATE: ON_TRIAL, CONNECTED: 1, PROBE: 0, FAILURES: 1, CAUSE: 0})
+        self._command(values)
 
     def excite(self, seconds: "float | None" = None, amplitude: "float | None" = None) -> None:
         """Add the PRBS to the input for that long. None is until further notice, and 0 stops it."""
         left = _FOREVER if seconds is None else self._samples("seconds", seconds)
         if amplitude is None:
-            self._command({EXCITE_LEFT: left, UNFORCED: 0})
+            self._command({EXCITE_LEFT: left})
         else:
             volts = _checked("amplitude", amplitude)
-            self._command({EXCITE_LEFT: left, UNFORCED: 0, AMPLITUDE0: volts, AMPLITUDE1: volts})
+            self._command({EXCITE_LEFT: left, AMPLITUDE0: volts, AMPLITUDE1: volts})
 
     def strike(self, after: "float | None" = 0, every: float = 0) -> None:
         """Fire the stinger `after` seconds, and again `every` so many. None cancels."""
@@ -328,12 +347,25 @@ class Loop:
         return self._buffers[LOOP_BUFFER][MISFIT]
 
     @property
+    def state(self) -> str:
+        """The supervisor's: docs/safety.md has the table."""
+        return STATES[int(self._buffers[LOOP_BUFFER][STATE])]
+
+    @property
     def warning(self) -> "str | None":
         """What is amiss short of a fault, with the remedy."""
+        io = self._buffers[LOOP_BUFFER]
+        if io[CAUSE] == CLIPPED:
+            return "control is paused, as %s: widen its range" % CAUSES[CLIPPED]
         found = ["the estimator does not fit what it sees"] if self._misfit() else []
-        if self._buffers[LOOP_BUFFER][BACKED_OFF]:
-            found.append("control backed off, as no outside force explained its work")
-        return "; ".join(found) + ": run stillbeam calibrate" if found else None
+        if io[STATE] == OFF:
+            found.append("control is off, as " + CAUSES[int(io[CAUSE])])
+        if found:
+            return "; ".join(found) + ": run stillbeam calibrate"
+        if io[UNREACHED]:
+            hertz = io[UNREACHED] / (6.2832 * self._ts)
+            return "the actuator is too weak at %.4g Hz, so that tone is left: move it" % hertz
+        return None
 
     @property
     def counters(self) -> "dict[str, int]":
@@ -347,7 +379,7 @@ class Loop:
         )
         io = self._buffers[LOOP_BUFFER]
         state += ", control " + (
-            "off" if not io[CONTROL] else "waiting" if io[CONTROL_WAIT] else "on"
+            "off" if not io[CONTROL] else "waiting" if io[CONTROL_WAIT] else self.state
         )
         state += ", PRBS on" if io[EXCITE_LEFT] else ""
         timing = "%(samples)d samples, worst tick %(worst_tick_us)d us, %(overruns)d overruns"

@@ -1,6 +1,5 @@
 """What every controller offers to users and to the loop."""
 
-from ..runtime.buffers import UNFORCED
 from .checks import interval, number
 from .component import Component
 from .engines import SOURCE
@@ -19,6 +18,9 @@ class Controller(Component):
     Its second layout is the beginning of the buffer of any estimator that it can work from.
     """
 
+    # For each tone its buffer gives `unreached`, the angle a sample of one that it leaves, and
+    # `failing`, which is 1 if more is left of one than it means to.
+    CANCELS = False
     outputs = 1
     predictor: "Any" = None  # a component that the controller reads in the estimator's place
 
@@ -44,12 +46,6 @@ class Controller(Component):
         """The input to apply from now until the next sample, from the estimator's latest step."""
         self._advance(self.estimator.handle)
         return self.buffer[0] if self.outputs == 1 else list(self.buffer[: self.outputs])
-
-    def tune(self, **changes: "Any") -> None:
-        super().tune(**changes)
-        loop: Any = getattr(self, "_loop", None)
-        if loop and "setpoint" in changes:  # the effort that follows is asked for: do not pause it
-            loop._command({UNFORCED: 0})
 
     def reset(self) -> None:
         super().reset()

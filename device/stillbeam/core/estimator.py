@@ -27,6 +27,18 @@ HEALTH = (
     "activity",  # 0 when quiet, 1 when there is a signal to learn from or no way to tell
 )
 
+# What a calibrated estimator and the loop's supervisor tell each other.
+EVIDENCE = (
+    "probed",  # above 0 while the input is the supervisor's probe alone
+    "fits",  # 1 or -1, once the answer to that has or has not fitted the model
+    "doubt",  # 1 while another model would explain the readings better
+    "undecided",  # 1 while only a pause can tell a mode that rings from a tone
+    "revisions",  # counts the changes of the model
+    "tone_count",
+    "machine",  # above 0 while there are tones, and for a while after
+    "worsened",  # 1 if one has grown under control
+)
+
 
 class Estimator(Component):
     """`reported` lays out the fields after HEALTH that a log holds for every sample.
@@ -36,6 +48,11 @@ class Estimator(Component):
 
     LQR_FORM = ""  # "_linear" stands for control/lqr_linear.py
     ESTIMATES: tuple = ()  # the attributes that `run` returns
+    # What the loop's supervisor and fault checks may count on.
+    ADAPTS = False  # it learns the structure, so a probe can mend its model
+    CALIBRATED = False  # it starts from a measured model, and has the fields of EVIDENCE
+    # It has the fields that runtime/misfit_equations.py reads, and begins anew if `tracking` is 0.
+    LISTENS = False
     reported: tuple = ()
     sensors = 1
     inputs = 1

@@ -64,6 +64,7 @@ class ModeEstimator(Estimator):
         "frequency_hz", "damping_ratio", "static_gain", "position", "velocity", "offset", "state",
         "innovation", "quiet",
     )  # fmt: skip
+    ADAPTS = True
     reported = REPORTED
 
     def __init__(self, kernel: "Kernel", ts: float, guess_hz: float, engine: "str | None") -> None:

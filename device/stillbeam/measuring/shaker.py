@@ -24,7 +24,8 @@ else:
 (
     REST, WINDOW, FLIP, SMOOTHING, TOP, NEUTRAL, CENTRE, REACH,
     RANDOM, SIGN, SMOOTH, FAST, SLOW, STAGE, MUTED, CALM, LEFT, LOWEST, HIGHEST, MIDDLE, ROOM,
-) = range(21)  # fmt: skip
+    AMBIENT,
+) = range(22)  # fmt: skip
 FULL = 4096  # a level that takes all of the actuator's reach
 RESTING, RAISING_FAST, RAISING_SLOW, HOLDING = range(4)
 
@@ -32,7 +33,7 @@ RESTING, RAISING_FAST, RAISING_SLOW, HOLDING = range(4)
 def shaker(rest: int, period: float, top: int, neutral: int, low: int, high: int) -> "Any":
     """Its state. `rest` and the guessed `period` are in samples, `top` is the sensor's highest
     code, and the others are the actuator's codes."""
-    s = array("i", [0] * (ROOM + 1))
+    s = array("i", [0] * (AMBIENT + 1))
     s[REST] = s[LEFT] = rest
     s[WINDOW] = max(round(period), 8)
     s[FLIP] = round(min(3.5 / period, 0.5) * 1024)
@@ -58,12 +59,17 @@ def shake(s: ptr32, reading: int) -> int:
         if s[STAGE] == RESTING:
             s[MIDDLE] = (s[LOWEST] + s[HIGHEST]) >> 1
             s[ROOM] = s[MIDDLE] if 2 * s[MIDDLE] < s[TOP] else s[TOP] - s[MIDDLE]
+            # The shaking shares out the room that a running machine leaves. Noise takes none.
+            ambient = s[HIGHEST] - s[MIDDLE] - (s[ROOM] >> 5)
+            if ambient > 0:
+                s[AMBIENT] = ambient
+                s[ROOM] = s[ROOM] - ambient if s[ROOM] > ambient else 0
             s[STAGE] = RAISING_FAST
             s[FAST] = FULL >> 10
         else:
             above = s[HIGHEST] - s[MIDDLE]
             below = s[MIDDLE] - s[LOWEST]
-            peak = 100 * (above if above > below else below)  # over ROOM, a percentage
+            peak = 100 * ((above if above > below else below) - s[AMBIENT])  # over ROOM, in %
             if s[STAGE] == RAISING_FAST:
                 if peak > 12 * s[ROOM] or s[FAST] == 3 * FULL >> 3:
                     s[STAGE] = RAISING_SLOW
@@ -89,7 +95,7 @@ def shake(s: ptr32, reading: int) -> int:
     # Near the end of the sensor's range it falls silent at once, and comes back weaker: by
     # half if that is soon after the last time, as counted in CALM periods.
     off = reading - s[MIDDLE]
-    if 100 * (off if off > 0 else 0 - off) > 65 * s[ROOM]:
+    if 100 * ((off if off > 0 else 0 - off) - s[AMBIENT]) > 65 * s[ROOM]:
         if not s[MUTED]:
             cut = 1 if s[CALM] < 3 else 2 if s[CALM] < 40 else 3
             s[SLOW] -= s[SLOW] >> cut

@@ -4,39 +4,62 @@ from ..core.estimator import SIGNALS
 from ..core.layout import length, offset
 from ..signals.prbs import SEQUENCE
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Protocol
+
+    class Offers(Protocol):
+        """What the parts in use declare: see core/estimator.py and core/controller.py."""
+
+        adapts: bool
+        calibrated: bool
+        guesses: bool
+        listens: bool
+        controls: bool
+        cancels: bool
+
+
 # What the loop's methods write. Times are in samples.
 COMMANDS = (
     "control", "control_wait", "excite_left", "amplitude0", "amplitude1", "strike_wait",
     "strike_every", "pulse",
 )  # fmt: skip
 _FAULTS = (
-    "window", "patience", "runaway", "elapsed", "due", "turn0", "turn1", "turn2", "turn3",
+    "window", "patience", "runaway", "elapsed", "due", "turn0", "turn1",
     "effort", "last_effort", "heard", "last_heard", "silent", "verdict",
-    "span", "last_span", "clearance",  # of the first sensor's codes; from the nearer end
+    "span", "clearance",  # of the first sensor's codes; from the nearer end
 )  # fmt: skip
-_BACKOFF = (
-    "period", "pace",  # of the lowest mode, as guessed, and its reciprocal
-    "guessed",  # 1 unless the rig is calibrated
-    "allowance",  # for how long control may work hard after a sign of an outside force
-    "unforced",  # the time since that sign
-    "deviation",  # of the first sensor from its slow mean
-    "peak", "crest",  # the swing's maximum, falling slowly and fast
-    "earlier",  # the crest as this half cycle began
-    "suspicion",  # codes of a blow that are put down to the loop itself
-    "gentle", "spent", "cycle",  # the effort that is free, the budget used, and its period
-    "paused", "waited", "least",  # 1 in a pause, its length so far, and its lowest peak
-    "echo", "growth",  # for how long growth in it does not count, and how much does
-    "ran_out",  # 1 if it has shown no force in time
-    "pauses", "before",  # how many ran out since the sign, and the peak before the first
-    "backed_off",  # 1 from the last of them until control proves sound
-    "anchor", "stayed",  # a peak that the vibration has kept in a pause, and for how long
-    "help",  # codes a window by which it was falling under control
-    "offences", "counted",  # vibrations that were the loop's own; above 0 once this one is
+_SUPERVISOR = (
+    "pace",  # periods of the lowest mode, as far as the rig knows it, in a sample
+    "cycle", "deviation", "level_sum", "work_sum", "gauge_sum", "extreme", "cycle_ended",  # so far
+    "connected", "passed", "fade",  # 1 if the state lets the demand through; how much is; the pace
+    "reach", "probe",  # the shares of the limit and of the PRBS's amplitude that it allows
+    "state", "cause",  # see supervisor_states.py
+    "driving", "pausing", "probing", "reconsidering",
+    "level", "work", "clipped",  # of the last cycle
+    "gauge",  # what a test watches: the level, or a calibrated estimator's innovation
+    "doubt",  # from 0 to 1, that the model is right
+    "fits", "tones", "machine", "revisions", "revised", "relearnt",  # from a calibrated estimator
+    "strain", "misgiving", "fuse", "blind",
+    "highest", "lowest",  # the level's peak, and its least value since
+    "worked",  # 1 from more than gentle work until rest
+    "driven_level", "driven_gauge", "paused_level",
+    "baseline", "usual_level",  # the level that a force keeps up without control, and with it
+    "block", "counted", "block_sum", "last_block", "votes", "falls", "hidden",  # of a test
+    "probed", "failures",
+    "proven",  # 1 once control has brought a vibration to rest
+    "blow_level",
+    "centring",  # the pace of the actuators' `bias`
+    "failing",  # 1 while the controller leaves more of a tone than it means to
+    "unreached",  # radians a sample of a tone that the controller leaves
 )  # fmt: skip
 _MISFIT = ("misfit", "usual_noise", "usual_inflation")
-_SHARED = SIGNALS + COMMANDS + ("pulse_left",) + _FAULTS + _BACKOFF + _MISFIT
-_SENSOR = ("scale", "zero", "lowest", "highest", "last", "stride", "centre")
-_ACTUATOR = ("scale", "zero", "low", "high", ("prbs", SEQUENCE + ("hold",)))
+_SHARED = SIGNALS + COMMANDS + ("pulse_left",) + _FAULTS + _SUPERVISOR + _MISFIT
+_SENSOR = (
+    "scale", "zero", "lowest", "highest", "last", "stride", "centre",
+    "accepted", "usual_step", "in_step",  # the last code that was no glitch; 1 if it is the latest
+)  # fmt: skip
+_ACTUATOR = ("scale", "zero", "low", "high", "centre", "bias", ("prbs", SEQUENCE + ("hold",)))
 
 
 def loop_layout(sensors: int, actuators: int) -> tuple:
@@ -51,7 +74,8 @@ def _at(*names: str) -> "list[int]":
 CONTROL, CONTROL_WAIT, EXCITE_LEFT = _at("control", "control_wait", "excite_left")
 AMPLITUDE0, AMPLITUDE1, WINDOW = _at("amplitude0", "amplitude1", "window")
 STRIKE_WAIT, STRIKE_EVERY, PULSE = _at("strike_wait", "strike_every", "pulse")
-UNFORCED, BACKED_OFF = _at("unforced", "backed_off")
+STATE, CAUSE, CONNECTED, PROBE = _at("state", "cause", "connected", "probe")
+STRAIN, FAILURES, BLIND, UNREACHED = _at("strain", "failures", "blind", "unreached")
 MISFIT, USUAL_NOISE = _at("misfit", "usual_noise")
 
 # The sensors' fields follow the shared ones, and the actuators' follow those.

@@ -1,14 +1,15 @@
 """From the controller's demand and the excitation to the DAC's codes, and the verdict on faults."""
 
-from ..core.ops import at_least, clip, where
+from ..core.ops import TINY, at_least, at_most, clip, rows, where
 from ..signals import prbs_equations as prbs
-from . import backoff_equations, fault_equations
+from . import fault_equations, supervisor_equations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..core.ops import Fields
+    from ..core.ops import Fields, Scalar
+    from .buffers import Offers
 
 
 def _values(fields: "Fields", layout: tuple) -> list:
@@ -31,16 +32,50 @@ def _stinger(codes: "Fields", s: "Fields") -> None:
     s.strike_wait = where(now, s.strike_every, at_least(wait - 1, 0.0))
 
 
-def _command(codes: "Fields", s: "Fields", widths: tuple, damping: list) -> None:
+def _command(codes: "Fields", s: "Fields", widths: tuple, damping: list, probe: "Scalar") -> None:
     for i, bits in enumerate(widths):
         actuator = getattr(s, "actuator%d" % i)
-        exciting = where(s.excite_left > 0, 1.0, 0.0)
+        exciting = where(s.excite_left > 0, 1.0, probe)
         shaking = exciting * actuator.prbs.sign * getattr(s, "amplitude%d" % i)
         code = actuator.zero + shaking / actuator.scale + (damping[i] if i < len(damping) else 0.0)
         code = clip(code, actuator.low, actuator.high)
         # The tick turns a code that is out of bounds into the neutral one. Storing truncates.
         beyond = 1 << bits
         setattr(codes, "dac%d" % i, where(abs(code) < beyond, code + 0.5, beyond))
+
+
+def _reaches(controller: "Fields") -> list:
+    """For each output, the volts that it can swing to either side."""
+    limits = [controller.limits] if len(controller.limits.shape) == 1 else controller.limits
+    # A range that goes only one way from 0 V still has room for a swing.
+    return [at_least(at_most(-low, high), 0.25 * (high - low)) for low, high in limits]
+
+
+def _let_through(
+    s: "Fields", actuator: "Fields", volts: "Scalar", holding: "Scalar", offers: "Offers"
+) -> "Scalar":
+    """What the supervisor allows of a demand, in codes from neutral."""
+    if offers.adapts:  # such a model can take a drifting sensor for a steady deflection
+        swing = volts - holding - actuator.bias
+        actuator.bias += s.centring * swing
+        if offers.guesses:
+            most = s.reach * abs(actuator.scale) * 0.5 * (actuator.high - actuator.low)
+            swing = clip(swing, -most, most)
+        volts = holding + swing
+    return volts * (s.passed / actuator.scale)
+
+
+def _supervise(s: "Fields", widths: tuple, demands: list, parts: tuple, offers: "Offers") -> None:
+    estimator, controller = parts
+    sensors = zip(rows(s, "sensor", len(widths)), widths)
+    readings = [(each, each.accepted * (1 / (1 << bits))) for each, bits in sensors]
+    shares = [volts / (reach + TINY) for volts, reach in zip(demands, _reaches(controller))]
+    actuators = rows(s, "actuator", len(shares))
+    supervisor_equations.watch(s, readings, list(zip(actuators, shares)), estimator, offers)
+    if offers.cancels:
+        s.failing, s.unreached = at_most(sum(controller.failing), 1.0), 0.0
+        for angle in controller.unreached:
+            s.unreached = at_least(s.unreached, angle)
 
 
 def step(
@@ -52,40 +87,35 @@ def step(
     actuator_bits: tuple,
     reported: tuple,
     demand: tuple,
+    offers: "Offers",
     part: str = "whole",
 ) -> None:
-    """The "early" part and then the "late" one come to the same as the whole. The early one gives
-    the codes before anything is judged: the late one changes them only at a pause's edges."""
+    """The "early" part and then the "late" one come to the same as the whole: the early one gives
+    the codes, and the late one judges."""
     controlling = where(s.control_wait > 0, 0.0, s.control)
-    actuators = [getattr(s, "actuator%d" % i) for i in range(len(actuator_bits))]
-    demands = _values(controller, demand)
-    steps = [volts * (controlling / each.scale) for each, volts in zip(actuators, demands)]
+    demands = [controlling * volts for volts in _values(controller, demand)]
     if part == "late":
         s.most_splits = 0  # fused_equations.py has the tick's share
     else:
+        actuators = rows(s, "actuator", len(actuator_bits))
         for i, actuator in enumerate(actuators):
             held = getattr(codes, "dac%d" % i) - actuator.zero
             s.effort += abs(held) * (2 / (actuator.high - actuator.low))
             prbs.step(actuator.prbs)
+        holding = controlling * controller.holding if offers.guesses else 0.0
+        steps = [_let_through(s, *each, holding, offers) for each in zip(actuators, demands)]
+        _command(codes, s, actuator_bits, steps, controlling * s.probe)
     if part == "early":
-        _command(codes, s, actuator_bits, [(1 - s.paused) * step for step in steps])
         return
 
-    adc = [getattr(codes, "adc%d" % i) for i in range(len(sensor_bits))]
-    if steps:
-        # The steady input that holds a set-point shakes nothing.
-        holding: Any = getattr(controller, "holding", 0.0)
-        holding = list(holding) if getattr(holding, "shape", ()) else [holding] * len(demands)
-        shares = [
-            (volts - steady) * (controlling / each.scale) * (2 / (each.high - each.low))
-            for each, volts, steady in zip(actuators, demands, holding)
-        ]
-        permitted = backoff_equations.permit(s, adc, sensor_bits, sum(x * x for x in shares))
-    _command(codes, s, actuator_bits, [permitted * step for step in steps])
+    codes.supervisor = s.state
     s.control_wait = at_least(s.control_wait - 1, 0.0)
     s.excite_left -= where(s.excite_left > 0, 1.0, 0.0)
     _stinger(codes, s)
+    if offers.controls:
+        _supervise(s, sensor_bits, demands, (estimator, controller), offers)
 
-    fault_equations.watch_sensors(s, adc, sensor_bits, estimator)
+    adc = [getattr(codes, "adc%d" % i) for i in range(len(sensor_bits))]
+    fault_equations.watch_sensors(s, adc, sensor_bits, estimator, offers.listens)
     values = _values(estimator, reported) + _values(controller, demand)
     codes.verdict = fault_equations.verdict(s, estimator, values)

@@ -4,7 +4,7 @@ Sensors are judged on their raw codes, a window at a time, so no estimate can ex
 """
 
 from ..core.ops import at_least, at_most, choose, repeat, where
-from . import backoff_equations, misfit_equations
+from . import misfit_equations
 from .faults import NOT_POSITIVE, RAILED, RAN_AWAY, SILENT, STUCK
 
 TYPE_CHECKING = False
@@ -19,7 +19,8 @@ ABRUPT = 4  # codes a sample
 LINGERS = 1 / 6  # of a window's effort still counts in the next
 
 
-def watch_sensors(s: "Fields", adc: list, widths: tuple, estimator: "Fields") -> None:
+def watch_sensors(s: "Fields", adc: list, widths: tuple, estimator: "Fields", noise: bool) -> None:
+    """`noise` tells whether the estimator has an estimate of it."""
     sensors = [getattr(s, "sensor%d" % i) for i in range(len(adc))]
     for sensor, code in zip(sensors, adc):
         sensor.lowest = at_most(sensor.lowest, code)
@@ -30,36 +31,30 @@ def watch_sensors(s: "Fields", adc: list, widths: tuple, estimator: "Fields") ->
     s.heard += estimator.activity
     s.elapsed += 1
     s.due = s.elapsed - s.window + 1
-    repeat(s, 1, lambda: _take_turn(s, sensors, widths, estimator), "due")
+    repeat(s, 1, lambda: _take_turn(s, sensors, widths, estimator, noise), "due")
 
 
-def _take_turn(s: "Fields", sensors: list, widths: tuple, estimator: "Fields") -> None:
+def _take_turn(s: "Fields", sensors: list, widths: tuple, estimator: "Fields", noise: bool) -> None:
     """A window's work is spread over the samples after it, to keep the longest tick short."""
     codes = 1 << widths[0]
 
     def judge_fit(s: "Fields") -> None:
-        if hasattr(estimator, "inflation") and hasattr(estimator, "means"):  # DKF or EKF
+        if noise:
             lost = (s.silent >= s.patience) & (s.span >= STILL * codes)
             misfit_equations.judge(s, estimator, lost)
         s.elapsed -= s.window
 
-    s.turn0, s.turn1, s.turn2, s.turn3 = 1 - s.turn0 - s.turn1 - s.turn2, s.turn0, s.turn1, s.turn2
-    turns = (
-        ("turn0", lambda s: _judge_sensors(s, sensors, widths)),
-        ("turn1", lambda s: backoff_equations.seek_force(s, codes)),
-        ("turn2", lambda s: backoff_equations.judge_pause(s, codes)),
-        ("turn3", judge_fit),
-    )
-    choose(s, turns)
+    s.turn0, s.turn1 = 1 - s.turn0, s.turn0
+    choose(s, (("turn0", lambda s: _judge_sensors(s, sensors, widths)), ("turn1", judge_fit)))
 
 
 def _judge_sensors(s: "Fields", sensors: list, widths: tuple) -> None:
-    s.last_span, s.span = s.span, sensors[0].highest - sensors[0].lowest
+    s.span = sensors[0].highest - sensors[0].lowest
     s.clearance = at_most(sensors[0].lowest, (1 << widths[0]) - 1 - sensors[0].highest)
     enough = DRIVEN * s.window
     s.silent = where((s.effort > enough) & (s.heard < 1), s.silent + 1, 0.0)
     # An estimator that is lost hears nothing either, but then the codes move, or control drives.
-    still = (s.span < STILL * (1 << widths[0])) & (s.excite_left > 0)
+    still = (s.span < STILL * (1 << widths[0])) & (s.excite_left * s.amplitude0 > 0)
     found = where(still & (s.silent >= s.patience), SILENT, 0.0)
     stuck = where(at_least(s.effort, LINGERS * s.last_effort) > enough, STUCK, 0.0)
     in_use = where(s.control + s.excite_left > 0, 1.0, 0.0)

@@ -25,6 +25,6 @@ def judge(s: "Fields", estimator: "Fields", lost: "Scalar") -> None:
     active = where(s.last_heard < 1, 0.0, 1.0)
     s.misfit = where(noisier | lost, 1.0, at_least(s.misfit - FORGIVEN * active, 0.0))
 
-    settled = fair & (active < s.excite_left + 1)
+    settled = fair & (active < s.excite_left + s.probe + 1)
     s.usual_noise = where(settled, noise, usual)
     s.usual_inflation = where(settled, estimator.inflation, s.usual_inflation)

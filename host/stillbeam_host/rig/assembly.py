@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
-from stillbeam.companion import Hardware, Loop, exchange
+from stillbeam.companion import Hardware, Loop, exchange, supervisor_constants
 
 from ..errors import UserError
 from . import parts
 from .schema import Rig
+from .stability import falls_without_control
 from .wiring import Wiring
 
 _STARTUP_S, _STARTUP_CYCLES = 3, 15
 _BITS_A_CYCLE = 6  # keeps the PRBS's spectrum flat to well past the guess
 _WINDOW_S, _WINDOW_CYCLES = 0.25, 1.5
 _PATIENCE = 6
-_ALLOWANCE_S, _ALLOWANCE_CYCLES = 2, 24  # added together
-_ROUGH_ALLOWANCE_S, _ROUGH_ALLOWANCE_CYCLES = 2.6, 13  # whichever is longer
+_NEVER = 1e30
 _RUNAWAY = 100  # times the first sensor's range
 _MOST_SAMPLES = 1 << 24  # float32 counts no further
 
@@ -23,7 +23,7 @@ _MOST_SAMPLES = 1 << 24  # float32 counts no further
 class Assembly:
     """The rig's components, fresh, on one engine."""
 
-    def __init__(self, rig: Rig, engine: str, wiring: type[Wiring] = Wiring) -> None:
+    def __init__(self, rig: Rig, engine: str) -> None:
         self.rig = rig
         self.components: dict[str, Any] = {}
         self.calls: dict[str, parts.Call] = {}
@@ -46,7 +46,7 @@ class Assembly:
             for part in rig.extras
         ]
         try:
-            self.wiring = wiring(rig, self.components, self._settings())
+            self.wiring = Wiring(rig, self.components, self._settings())
         except ValueError as error:  # a filter refuses what comes after it
             raise UserError(f"{rig.parts[0].where}: {error}") from None
 
@@ -70,21 +70,20 @@ class Assembly:
     def _samples(self, seconds: float, least: int = 0) -> int:
         return min(max(round(seconds / self.rig.ts), least), _MOST_SAMPLES)
 
-    def _backoff(self, cycle: float, window: float) -> dict[str, float]:
-        """Only a calibrated rig knows its lowest mode well enough to count many periods by it."""
-        allowance = _ALLOWANCE_S + _ALLOWANCE_CYCLES * cycle
-        guessed = not all(hasattr(type(each), "modes") for each in self._all("estimator"))
-        if guessed:
-            allowance = min(allowance, max(_ROUGH_ALLOWANCE_S, _ROUGH_ALLOWANCE_CYCLES * cycle))
-        allowance = max(self.rig.guards.get("allowance_s", allowance), window)
-        period = self._samples(cycle, 2)
+    def _supervisor(self, cycle: float) -> dict[str, float]:
+        """`cycle` is the lowest mode's period in seconds, as far as the rig knows it."""
+        fuse = max(supervisor_constants.FUSE, self.rig.guards.get("allowance_s", 0) / cycle)
+        if any(map(falls_without_control, self._all("estimator"))):
+            fuse = _NEVER
         return {
-            "period": period,
-            "pace": 1 / period,
-            "guessed": guessed,
-            "cycle": period,
-            "growth": 1,  # until the first window has set it
-            "allowance": min(self._samples(allowance, 8), _MOST_SAMPLES - 1),
+            "pace": 1 / self._samples(cycle, 2),
+            "fuse": min(fuse, _NEVER),
+            "connected": 1,
+            "blind": supervisor_constants.BLIND_CYCLES,
+            "passed": 1,
+            "reach": supervisor_constants.FULL_REACH,
+            "fade": 1,
+            "block": supervisor_constants.BLOCK,
         }
 
     def _settings(self) -> dict[str, float]:
@@ -92,10 +91,8 @@ class Assembly:
         rig = self.rig
         guesses = [each.guess_hz for each in self._all("estimator") if hasattr(each, "guess_hz")]
         cycle = 1 / min(guesses) if guesses else 0
-        untaught = len(guesses) > sum(
-            hasattr(each, "calibrated") for each in self._all("estimator")
-        )
-        learning = max(_STARTUP_S, _STARTUP_CYCLES * cycle) if untaught and rig.actuators else 0
+        guessed = any(each.ADAPTS and not each.CALIBRATED for each in self._all("estimator"))
+        learning = max(_STARTUP_S, _STARTUP_CYCLES * cycle) if guessed and rig.actuators else 0
         startup = self._samples(rig.startup.get("seconds", learning))
         window = rig.guards.get("window_s", max(_WINDOW_S, _WINDOW_CYCLES * cycle))
         settings: dict[str, float] = {
@@ -104,13 +101,13 @@ class Assembly:
             "excite_left": startup,
             "pulse": self._samples(rig.stinger_pulse_s, 1) if rig.stinger_pin else 0,
             "window": self._samples(window, 8),
-            **self._backoff(cycle or window / _WINDOW_CYCLES, window),
+            **self._supervisor(cycle or window / _WINDOW_CYCLES),
             "patience": rig.guards.get("patience", _PATIENCE),
             "runaway": _RUNAWAY * rig.sensors[0].codes * abs(rig.sensors[0].scale),
         }
         for i, sensor in enumerate(rig.sensors):
             named = {"scale": sensor.scale, "zero": sensor.zero, "lowest": sensor.codes - 1}
-            named["centre"] = sensor.zero
+            named["centre"], named["accepted"] = sensor.zero / sensor.codes, sensor.zero
             named["stride"] = -sensor.codes  # the first reading is no step
             settings |= {f"sensor{i}.{key}": value for key, value in named.items()}
         for i, actuator in enumerate(rig.actuators):

@@ -2,13 +2,24 @@
 
 from array import array
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from stillbeam.companion import SIGNALS, Block, Kernel, buffers, length, registers, sow
 
 from .schema import Rig
 
 Stage = tuple[Kernel, tuple[Any, ...]]
+
+
+class Offers(NamedTuple):
+    """What the parts in use declare, for the loop's own kernel."""
+
+    adapts: bool
+    calibrated: bool
+    guesses: bool  # it adapts from a guess, and a controller works from it
+    listens: bool
+    controls: bool
+    cancels: bool
 
 
 def _registers(rig: Rig) -> array:
@@ -44,7 +55,9 @@ class Wiring:
 
         self._bits = tuple(tuple(c.bits for c in each) for each in (rig.sensors, rig.actuators))
         self.codes = Block(registers.CODES, engine, _registers(rig))
-        self.io = self._own_block(settings)
+        self.io = Block(buffers.loop_layout(*self.channels), engine)
+        for name, value in settings.items():
+            self.io[name] = value
         for i in range(len(rig.actuators)):
             sow(self.io, 1 + i, f"actuator{i}.prbs.")
         self.signals = Block(SIGNALS, engine)
@@ -59,12 +72,6 @@ class Wiring:
         self.blocks = [self.codes, *self.parts.values(), self.signals, self.idle]
         self.states = tuple(len(p.buffer) - length(p.TUNING) for p in self.parts.values())
 
-    def _own_block(self, settings: dict[str, float]) -> Block:
-        io = Block(buffers.loop_layout(*self.channels), self.engine)
-        for name, value in settings.items():
-            io[name] = value
-        return io
-
     def _kernel(self, name: str, variant: str, layouts: tuple, options: tuple) -> Kernel:
         variant += "_{}{}".format(*self.channels)
         layouts = (registers.CODES, self.io.layout, *layouts)
@@ -72,7 +79,15 @@ class Wiring:
 
     def _drive(self, estimator: Any, controller: Any, *part: str) -> Kernel:
         variant = "_".join(["", *part, *self._names(estimator, controller)])
-        options = (estimator.reported, (controller or self.idle).layout[:1])
+        offers = Offers(
+            estimator.ADAPTS,
+            estimator.CALIBRATED,
+            guesses=bool(controller) and estimator.ADAPTS and not estimator.CALIBRATED,
+            listens=estimator.LISTENS,
+            controls=bool(controller),
+            cancels=bool(controller and controller.CANCELS),
+        )
+        options = (estimator.reported, (controller or self.idle).layout[:1], offers)
         layouts = (estimator.layout, (controller or self.idle).layout)
         return self._kernel("drive", variant, layouts, self._bits + options + part)
 
@@ -95,7 +110,7 @@ class Wiring:
         codes, io, signals = self.codes, self.io, self.signals
         part = ("early",) * early
         drive = self._drive(estimator, controller, *part)
-        sense = self._kernel("sense", "", (SIGNALS,), self.channels)
+        sense = self._kernel("sense", "", (SIGNALS,), (self._bits[0], self.channels[1]))
         last = (codes, io, estimator, controller or self.idle)
         if fuse and self.fusible:
             variant = "_".join(["", *part, *self._names(estimator, controller)])

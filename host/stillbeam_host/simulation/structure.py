@@ -252,4 +252,4 @@ def from_table(
 
 
 def load(path: Path) -> Structure:
-    return from_table(read_toml(path), str(path), path.parent)
+    return from_table(read_toml(path, _KEYS), str(path), path.parent)

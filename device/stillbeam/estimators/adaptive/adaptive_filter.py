@@ -37,6 +37,7 @@ TUNING = (
 
 class AdaptiveFilter(ModeEstimator):
     TUNING = TUNING
+    LISTENS = True
     KERNEL: "Kernel"
     STAGES: "tuple[str, ...]"
     REACH: float  # how many times too high or too low the guess may be
