@@ -157,14 +157,19 @@ def _outcome(arguments: argparse.Namespace) -> procedure.Outcome:
 def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
     """Write the rig and its figure, and say what was found."""
     result, closed = outcome.calibration, outcome.closed
+    unit = outcome.rig.sensors[0].unit
     calibration.save(result, out)
     with replacing(figure) as draft:  # kept, as the only record of the trial
-        chart.draw(draft, result, outcome.rig.sensors[0].unit, closed)
+        chart.draw(draft, result, unit, closed)
     data: dict[str, Any] = {
         "modes": result.modes,
         "delay_s": result.delay_s,
         "margin": result.margin,
         "hum_hz": result.hum_hz,
+        "tones": [
+            {key: getattr(tone, key) for key in ("frequency_hz", "amplitude", "decision", "reason")}
+            for tone in result.tones
+        ],
         "reduction_db": closed and closed.reduction_db,
         "fault": outcome.fault,
         "rig": out,
@@ -176,7 +181,11 @@ def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
         (f"mode {number}", f"{mode.format(**each)} {each['controlled_damping_ratio']:.2g}")
         for number, each in enumerate(result.modes, 1)
     ]
-    lines += [("hum", f"{hertz:.4g} Hz") for hertz in result.hum_hz]
+    for tone in result.tones:
+        size = f"{tone.amplitude:.3g} {unit}".strip()
+        lines.append(
+            ("tone", f"{tone.frequency_hz:.4g} Hz, {size}: {tone.decision} ({tone.reason})")
+        )
     lines += [("delay", f"{1000 * result.delay_s:.3g} ms"), ("margin", f"{result.margin:.2f}")]
     if closed:
         fell = f"{closed.reduction_db:.1f} dB; {closed.predicted_reduction_db:.1f} were predicted"

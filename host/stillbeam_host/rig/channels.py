@@ -29,6 +29,7 @@ class Sensor(NamedTuple):
     zero: float  # the code at rest
     unit: str
     driver: Driver | None = None
+    hum_hz: tuple[float, ...] | None = None  # its pick-up, if the user has stated it
 
     @property
     def codes(self) -> int:

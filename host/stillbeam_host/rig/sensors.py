@@ -5,12 +5,13 @@ from typing import Any
 from ..support.tables import Table
 from .channels import FILE_KEYS, Driver, Resources, Sensor, from_file, one_of, scaling, typed
 
-_ACCELEROMETER = ("type", "bus", "axis", "range_g", "offset", "unit")
+_COMMON = ("unit", "hum_hz")
+_ACCELEROMETER = ("type", "bus", "axis", "range_g", "offset", *_COMMON)
 _KEYS = {
-    "ADC": ("type", "pin", "scale", "offset", "unit"),
+    "ADC": ("type", "pin", "scale", "offset", *_COMMON),
     "ADXL345": (*_ACCELEROMETER, "cs_pin", "rate_hz"),
     "MPU6050": (*_ACCELEROMETER, "address", "bandwidth_hz"),
-    "file": (*FILE_KEYS, "unit"),
+    "file": (*FILE_KEYS, *_COMMON),
 }
 UNITS_IN_A_G = {"m/s2": 9.80665, "g": 1.0}
 _AXES = ("x", "y", "z")
@@ -77,8 +78,14 @@ def _accelerometer(kind: str, table: Table, at_hand: Resources) -> Sensor:
     return Sensor(f"{place}, {axis}", bits, scale, half + offset / scale, unit, driver)
 
 
-def read(content: Any, where: str, at_hand: Resources) -> Sensor:
-    kind, table = typed(content, where, _KEYS)
+def _hum_hz(table: Table) -> tuple[float, ...] | None:
+    if (given := table.get("hum_hz", None)) is None:
+        return None
+    count = len(given) if isinstance(given, (list, tuple)) else 1
+    return tuple(table.numbers("hum_hz", count, given, 0))
+
+
+def _channel(kind: str, table: Table, at_hand: Resources) -> Sensor:
     if kind == "ADC":
         pin, bits = at_hand.take(table, "pin", "ADC"), at_hand.profile.chip.adc.bits
         scale, zero = scaling(table, "scale", at_hand.reference, 1 << bits)
@@ -87,3 +94,8 @@ def read(content: Any, where: str, at_hand: Resources) -> Sensor:
         pin, bits, scale, zero, driver = from_file(table, at_hand)
         return Sensor(pin, bits, scale, zero, table.text("unit", ""), driver)
     return _accelerometer(kind, table, at_hand)
+
+
+def read(content: Any, where: str, at_hand: Resources) -> Sensor:
+    kind, table = typed(content, where, _KEYS)
+    return _channel(kind, table, at_hand)._replace(hum_hz=_hum_hz(table))

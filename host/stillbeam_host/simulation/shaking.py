@@ -14,6 +14,8 @@ from .hardware import SimulatedHardware
 from .plant.world import World
 from .structure import Structure
 
+_RUN_UP_PERIODS = 100
+
 
 def _alone(world: World, excitation: Excitation, shift: int) -> list[int]:
     """With no controller the loop adds nothing, and leaving it out is several times quicker."""
@@ -27,9 +29,12 @@ def _alone(world: World, excitation: Excitation, shift: int) -> list[int]:
 
 
 def shaken(structure: Structure, excitation: Excitation, seed: int = 1) -> Measurement:
-    """The scenario's events do not happen."""
+    """The scenario's events do not happen, and its machines are running already."""
     rig, samples = excitation.rig, excitation.samples
-    world = World(dataclasses.replace(structure, rig=rig, events=[]).plan(seed))
+    plan = dataclasses.replace(structure, rig=rig, events=[]).plan(seed)
+    world = World(plan)
+    if plan["machines"]:  # a sudden start rings every mode
+        world.advance(round(_RUN_UP_PERIODS * excitation.period) * rig.ts)
     shift, actuator = registers.READ_BITS - rig.sensors[0].bits, rig.actuators[0]
     if not rig.names("controller"):
         return Measurement(*excitation.replayed(_alone(world, excitation, shift)), None)

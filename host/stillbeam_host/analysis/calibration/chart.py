@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ...support.figures import save
+from ..modal.record import inside
 from .closed_loop import ClosedLoop
 from .procedure import Calibration
 
 _LEAST_MARGIN, _COHERENT = 0.5, 0.8
+_MOST_LISTED = 5  # tones
 _BELOW_LOWEST = 5  # the figure starts this many times below the lowest mode
-_MEASURED, _FITTED, _CONTROLLED = "0.6", "C0", "C3"
+_MEASURED, _FITTED, _CONTROLLED, _MASKED = "0.6", "C0", "C3", "C1"
 
 
 def _responses(size: Axes, phase: Axes, result: Calibration, closed: ClosedLoop | None) -> None:
@@ -22,8 +24,10 @@ def _responses(size: Axes, phase: Axes, result: Calibration, closed: ClosedLoop 
     # Where the measurement is mostly noise, the prediction is drawn from the fit.
     smooth = result.fitted / (1 + result.loop)
     controlled = np.where(result.coherence > _COHERENT, result.controlled, smooth)
+    masks = [tone.masked_hz for tone in result.tones if tone.masked_hz]
+    measured = np.where(inside(hertz, masks), np.nan, result.measured)
     for axes, part in ((size, np.abs), (phase, lambda response: np.angle(response, deg=True))):
-        axes.plot(hertz, part(result.measured), ".", color=_MEASURED, ms=2.5, label="measured")
+        axes.plot(hertz, part(measured), ".", color=_MEASURED, ms=2.5, label="measured")
         for response, colour, label in (
             (result.fitted, _FITTED, "fitted"),
             (controlled, _CONTROLLED, "under control, predicted"),
@@ -40,13 +44,21 @@ def _responses(size: Axes, phase: Axes, result: Calibration, closed: ClosedLoop 
 
 
 def _mark_modes(size: Axes, result: Calibration) -> None:
-    """Modes are named along the top, and hum along the bottom."""
+    """Modes are named along the top, and tones along the bottom."""
     marks = [(mode["frequency_hz"], f"{mode['frequency_hz']:.4g} Hz", 1) for mode in result.modes]
-    for hertz, text, top in marks + [(hertz, "hum", 0) for hertz in result.hum_hz]:
+    marks += [(tone.frequency_hz, tone.decision, 0) for tone in result.tones]
+    for hertz, text, top in marks:
         size.axvline(hertz, color="0.7", linewidth=0.6, linestyle="-" if top else ":", zorder=0)
         look: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top" if top else "bottom"}
         look |= {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
         size.annotate(text, (hertz, top), (-1, 3 - 6 * top), fontsize="x-small", **look)
+
+
+def _shade_masks(panels: list[Axes], result: Calibration) -> None:
+    for number, band in enumerate(tone.masked_hz for tone in result.tones if tone.masked_hz):
+        label = None if number else "left to a tone"
+        for axes in panels:
+            axes.axvspan(*band, color=_MASKED, alpha=0.15, linewidth=0, zorder=0, label=label)
 
 
 def _margins(distance: Axes, nyquist: Axes, result: Calibration) -> None:
@@ -71,6 +83,13 @@ def _table(axes: Axes, result: Calibration) -> None:
         "{frequency_hz:9.4g}{damping_ratio:10.4f}{controlled_damping_ratio:12.3f}".format(**mode)
         for mode in result.modes
     ]
+    if result.tones:
+        lines += ["", "tone (Hz) amplitude    taken as"]
+        lines += [
+            f"{tone.frequency_hz:9.4g}{tone.amplitude:10.3g}{tone.decision:>12}"
+            for tone in result.tones[:_MOST_LISTED]
+        ]
+        lines += [f"and {more} weaker"] if (more := len(result.tones[_MOST_LISTED:])) else []
     lines += ["", f"delay {1000 * result.delay_s:.3g} ms"]
     axes.text(0, 0, "\n".join(lines), family="monospace", fontsize="small", va="bottom")
     axes.set_axis_off()
@@ -81,12 +100,13 @@ def draw(path: Path, result: Calibration, unit: str, closed: ClosedLoop | None =
     halves = figure.add_gridspec(1, 2, width_ratios=(7, 3))
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     size, phase, coherence, distance = left.subplots(4, sharex=True, height_ratios=(9, 4, 2, 4))
-    table, nyquist = right.subplots(2, height_ratios=(4, 5))
+    table, nyquist = right.subplots(2, height_ratios=(1, 1))
     hertz = result.frequency_hz
     shown = hertz >= result.modes[0]["frequency_hz"] / _BELOW_LOWEST
 
     _responses(size, phase, result, closed)
     _mark_modes(size, result)
+    _shade_masks([size, phase, coherence, distance], result)
     levels = np.abs(result.fitted[shown])
     size.set(xscale="log", yscale="log", xlim=(hertz[shown][0], hertz[-1]))
     size.set_ylim(max(np.percentile(levels, 2) / 5, levels.max() / 1e5), 8 * levels.max())

@@ -9,19 +9,26 @@ from .procedure import Calibration
 
 _SEGMENT_PERIODS = 12
 _BAND = 1.06  # neighbouring bins are pooled until they span this ratio
-_COHERENT = 0.5
+_COHERENT, _COHERENT_BESIDE_A_TONE = 0.5, 0.8
+_LOBE, _DRIFT = 2, 0.04  # how far a tone reaches: in bins, and as a share of its frequency
 
 
 class ClosedLoop(NamedTuple):
     """From a voltage added at the actuator to the sensor, where the two are coherent.
 
     The reductions are at the lowest mode's frequency, from the fitted response without control.
+    Where a tone drowns that frequency, the prediction is scaled to the bins on either side.
     """
 
     frequency_hz: np.ndarray
     response: np.ndarray
     reduction_db: float
     predicted_reduction_db: float
+
+
+def _beside_a_tone(calibration: Calibration, hertz: np.ndarray, bin_hz: float) -> np.ndarray:
+    tones = np.array([tone.frequency_hz for tone in calibration.tones if not tone.hum])
+    return (np.abs(hertz[:, None] - tones) < _LOBE * bin_hz + _DRIFT * tones).any(axis=1)
 
 
 def closed_loop(
@@ -34,17 +41,23 @@ def closed_loop(
     hertz, cross = signal.csd(added, y, **options)
     drive, motion = (signal.welch(each, **options)[1] for each in (added, y))
 
+    bin_hz = hertz[1]
+
     # The first two bins hold what the window leaks from the offset.
     _, bands = np.unique(np.floor(np.log(hertz[2:]) / np.log(_BAND)), return_index=True)
     hertz, cross, drive, motion, count = (
         np.add.reduceat(each[2:], bands) for each in (hertz, cross, drive, motion, 0 * hertz + 1)
     )
     hertz, response = hertz / count, cross / drive
-    coherent = np.abs(cross) ** 2 > _COHERENT * drive * motion
+    coherence, size = np.abs(cross) ** 2 / (drive * motion), np.abs(response)
+    drowned = _beside_a_tone(calibration, hertz, bin_hz) & (coherence < _COHERENT_BESIDE_A_TONE)
+    coherent = (coherence > _COHERENT) & ~drowned
+    if coherent.any():
+        expected = np.interp(hertz, calibration.frequency_hz, np.abs(calibration.controlled))
+        scale = np.interp(hertz, hertz[coherent], (size / expected)[coherent])
+        size = np.where(drowned, scale * expected, size)
 
     peak = np.interp(lowest, calibration.frequency_hz, np.abs(calibration.fitted))
     predicted = np.interp(lowest, calibration.frequency_hz, np.abs(calibration.controlled))
-    reductions = 20 * np.log10(
-        peak / np.array([np.interp(lowest, hertz, abs(response)), predicted])
-    )
+    reductions = 20 * np.log10(peak / np.array([np.interp(lowest, hertz, size), predicted]))
     return ClosedLoop(hertz[coherent], response[coherent], *map(float, reductions))

@@ -84,7 +84,8 @@ def _with_whole_delay(fit: ModalFit) -> ModalFit:
     )
 
 
-def from_fit(fit: ModalFit, least_noise: float) -> Plant:
+def from_fit(fit: ModalFit, hums: list[tuple[float, float]], least_noise: float) -> Plant:
+    """`hums` are the tones that are pick-up, as (hertz, amplitude)."""
     fit, ts = _with_whole_delay(fit), fit.ts
     tables = []
     for at in sorted(range(len(fit.poles)), key=lambda at: at != fit.lowest):
@@ -110,6 +111,6 @@ def from_fit(fit: ModalFit, least_noise: float) -> Plant:
         delay=fit.lag,
         feedthrough=[rounded(tap) for tap in fit.fir[: multi_mode_ekf.MOST_TAPS]],
         slow=slow,
-        hums=[(2 * np.pi * ts * hum.frequency_hz, hum.amplitude) for hum in fit.hums],
+        hums=[(2 * np.pi * ts * hertz, amplitude) for hertz, amplitude in hums],
         noise=rounded(max(fit.noise, least_noise), 3),
     )

@@ -1,6 +1,6 @@
 """Fits a record, designs the control, and gathers what the user is told."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +9,15 @@ import numpy as np
 from ...errors import UserError
 from ...rig import Rig
 from ...support.progress import progress
-from ..modal import ModalFit, fit_modes, measured_response
+from ..modal import ModalFit, fit_beside_tones, fit_modes, measured_response
 from . import refusals
 from .design import Design, design
 from .feedback import controlled_damping, unpack
 from .inheritance import inherited
 from .plant import Plant, from_fit, rounded
+from .tones import Tone, decided
 
 _DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD, _SMALL_GAIN = 0.2, 2.5, 10, 10
-_SHORTEST_REST = 100  # samples
 _NOISY_SHARE = 0.05  # of the actuator's limit
 _CYCLES_A_MODE, _CLOCK_HZ = 2400, 168e6
 
@@ -37,13 +37,17 @@ class Calibration:
     delay_s: float
     margin: float
     warnings: list[str]
-    hum_hz: list[float]
+    tones: list[Tone]
     frequency_hz: np.ndarray
     measured: np.ndarray
     fitted: np.ndarray
     controlled: np.ndarray
     loop: np.ndarray
     coherence: np.ndarray
+
+    @property
+    def hum_hz(self) -> list[float]:
+        return [tone.frequency_hz for tone in self.tones if tone.hum]
 
 
 def _guess_hz(rig: Rig) -> float | None:
@@ -108,29 +112,11 @@ def _as_the_loop_reads(fit: ModalFit, u: np.ndarray, y: np.ndarray) -> np.ndarra
     """`y` as it was just before each row's `u`, if the record has it from just after."""
     if (misfit := refusals.unexplained_share(fit)) < _DOUBTFUL_FIT / 4:
         return None
-    sooner = fit_modes(u, y, fit.ts, earliest=0)
+    sooner = fit_modes(u, y, fit.ts, earliest=0, masks=fit.search.record.masks)
     if refusals.unexplained_share(sooner) > misfit / 2:
         return None
     at_once = sooner.simulate([1.0, 0.0, 0.0])[0]
     return y - at_once * np.diff(u, prepend=u[0])
-
-
-def _without_distortion(fit: ModalFit, u: np.ndarray, y: np.ndarray) -> ModalFit:
-    """A tone that is absent at rest is no hum: a sensor on its own clock makes such beats."""
-    rest = np.nan_to_num(y - fit.offset)[: refusals.rest_samples(u)]
-    if len(rest) < _SHORTEST_REST:
-        return fit
-    turns = -2j * np.pi * fit.ts * np.arange(len(rest))
-    chance = 2 * fit.noise * np.sqrt(2 / len(rest))
-    return replace(
-        fit,
-        hums=tuple(
-            hum
-            for hum in fit.hums
-            if 2 * abs(np.mean(rest * np.exp(turns * hum.frequency_hz))) + chance
-            > hum.amplitude / 2
-        ),
-    )
 
 
 def calibrate(rig: Rig, u: np.ndarray, y: np.ndarray) -> Calibration:
@@ -140,15 +126,21 @@ def calibrate(rig: Rig, u: np.ndarray, y: np.ndarray) -> Calibration:
     if guess:  # a mode this fast could appear anywhere, so the fit would not show it
         refusals.require_enough_samples(guess, rig.ts, "the guessed mode", slack=1.6)
     with progress("fitting", None, 100, " %") as bar:
-        fit = fit_modes(
-            u, y, rig.ts, guess_hz=guess, progress=lambda done: bar.update(int(90 * done) - bar.n)
+
+        def advance(done: float) -> None:
+            bar.update(max(int(90 * done) - bar.n, 0))
+
+        fit, drifting = fit_beside_tones(
+            lambda masks: fit_modes(u, y, rig.ts, guess_hz=guess, masks=masks, progress=advance)
         )
         if (earlier := _as_the_loop_reads(fit, u, y)) is not None:
-            y, fit = earlier, fit_modes(u, earlier, rig.ts, guess_hz=guess)
+            y = earlier
+            fit = fit_modes(u, y, rig.ts, guess_hz=guess, masks=fit.search.record.masks)
         refusals.require_usable_fit(fit, u, guess)
         hertz, measured, _, coherence = measured_response(u, y, rig.ts, fit)
-        fit = _without_distortion(fit, u, y)
-        plant = from_fit(fit, abs(rig.sensors[0].scale) / np.sqrt(12))
+        tones, doubts = decided(fit, drifting, rig.sensors[0])
+        hums = [(tone.frequency_hz, tone.amplitude) for tone in tones if tone.hum]
+        plant = from_fit(fit, hums, abs(rig.sensors[0].scale) / np.sqrt(12))
         low, high = rig.actuators[0].limits
         limit, angle = min(-low, high) or (high - low) / 2, 2 * np.pi * rig.ts * hertz
         chosen = design(plant, angle, measured, limit)
@@ -165,7 +157,7 @@ def calibrate(rig: Rig, u: np.ndarray, y: np.ndarray) -> Calibration:
             plant.tables, controlled_damping(plant, chosen.setting), strict=True
         )
     ]
-    warnings = _warnings(fit, modes[0], guess)
+    warnings = _warnings(fit, modes[0], guess) + doubts
     if earlier is not None:
         warnings.append(
             "y answers to the u of its own row, which a board reads one sample later."
@@ -183,7 +175,7 @@ def calibrate(rig: Rig, u: np.ndarray, y: np.ndarray) -> Calibration:
         delay_s=fit.delay_s,
         margin=float(np.abs(1 + chosen.loop).min()),
         warnings=warnings + omissions,
-        hum_hz=[hum.frequency_hz for hum in fit.hums],
+        tones=tones,
         frequency_hz=hertz,
         measured=measured,
         fitted=plant.response(angle),

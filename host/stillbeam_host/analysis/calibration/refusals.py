@@ -51,18 +51,23 @@ def require_usable_record(rig: Rig, u: np.ndarray, y: np.ndarray) -> None:
     if not np.ptp(known):
         raise UserError("no response: the sensor reads one value. Check its supply and its cable")
     if (share := _clipped_share(rig, known)) > _CLIPPED:
-        raise UserError(
-            f"the sensor is clipping in {share:.1%} of the record:"
-            " shake more gently, or lower the sensor's gain"
+        rest = y[: rest_samples(u)]
+        remedy = (
+            "it does so before the shaking begins, so lower the sensor's gain or stop the machine"
+            if len(rest) and np.mean((rest == known.min()) | (rest == known.max())) > _CLIPPED
+            else "shake more gently, or lower the sensor's gain"
         )
+        raise UserError(f"the sensor is clipping in {share:.1%} of the record: {remedy}")
 
 
 def unexplained_share(fit: ModalFit) -> float:
-    """Of the response's RMS. Modes that were found but not kept count as explained."""
-    used, whole = fit.search.record.used, fit.search.record.y
-    if not len(fit.left_out_hz):
-        return fit.misfit
-    return float(np.linalg.norm(fit.search.residual[used]) / np.linalg.norm(whole[used]))
+    """Of the response's RMS, without tones. Modes that were found but not kept are explained."""
+    search, record = fit.search, fit.search.record
+    left = fit.misfit * np.linalg.norm(record.y[record.used])
+    if len(fit.left_out_hz):
+        left = np.linalg.norm(search.residual[record.used])
+    driven = search.solution.driven_part(record)[record.used | record.masked]
+    return float(left / np.hypot(left, np.linalg.norm(driven)))
 
 
 def require_enough_samples(hertz: float, ts: float, what: str, slack: float = 1) -> None:

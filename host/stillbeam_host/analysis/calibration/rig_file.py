@@ -20,13 +20,14 @@ _COMMENTS = {
     "modes": "The lowest comes first. `gain` is the static response to one volt.",
     "delay": "In samples.",
     "noise_floor": "The sensor's standard deviation at rest.",
-    "hum": "Steady tones that are no modes, at the frequencies where they appear.",
+    "hum": "What the sensor picks up, at the frequencies where it appears. It is not fought.",
     "slow": "Parts of the response that do not oscillate.",
     "feedthrough": "Crosstalk and lags: the reading for one volt, 1, 2, 3 ... samples ago.",
     "follow": "Whether to follow changes of the structure.",
     "damping": "The damping ratio that control adds to each mode. Less leaves more margin.",
 }
-_OWN_LINES = {_HEADING, *(f"# {each}\n" for each in _COMMENTS.values())}
+_FORMER_COMMENTS = ("Steady tones that are no modes, at the frequencies where they appear.",)
+_OWN_LINES = {_HEADING, *(f"# {each}\n" for each in (*_COMMENTS.values(), *_FORMER_COMMENTS))}
 
 
 def _scalar(value: Any) -> str:

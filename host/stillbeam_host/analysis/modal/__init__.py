@@ -5,8 +5,9 @@ a faint lowest mode then counts as much as the loud ones above it. Each pole als
 its motion at the record's two ends, so there is neither a window nor leakage.
 """
 
+from .drifting import HeardTone, fit_beside_tones
 from .fitting import fit_modes
 from .measured import measured_response
 from .model import Hum, ModalFit
 
-__all__ = ["Hum", "ModalFit", "fit_modes", "measured_response"]
+__all__ = ["HeardTone", "Hum", "ModalFit", "fit_beside_tones", "fit_modes", "measured_response"]

@@ -4,10 +4,11 @@ import numpy as np
 from scipy import fft
 
 from .least_squares import Shape
-from .record import Lines, Record
+from .record import Lines, Record, inside
 
 WINDOW = 32  # lines
 MOST_WINDOWS = 400
+BESIDE_A_MASK = 16  # lines
 
 
 def local_poles(
@@ -18,7 +19,7 @@ def local_poles(
     In each window one pole is fitted, with its free motion, beside a smooth response. That needs
     no weights and no model of the rest, and it places a clear mode within a fraction of its width.
     """
-    used = np.flatnonzero(record.used)
+    used = np.flatnonzero(record.used | record.masked)
     size = min(WINDOW, len(used))
     across, found, stride = np.linspace(-1, 1, size), [], 1
     while size >= 12 and (size - 1) * stride < len(used):
@@ -29,8 +30,9 @@ def local_poles(
             height = (np.abs(residual[index]) ** 2 / floor[index]).max(axis=1)
             height[:40] = np.inf
             index = index[np.argpartition(-height, MOST_WINDOWS)[:MOST_WINDOWS]]
-        y, u = residual[index], record.delayed(delay)[index]
-        one = np.ones_like(y)
+        index = index[record.used[index].sum(axis=1) > size / 2]
+        one = record.used[index].astype(complex)
+        y, u = residual[index], record.delayed(delay)[index] * one
         smooth = [u, across * u, one, across**2 * u, across * one]
         near: np.ndarray = one
         for _ in range(2):
@@ -38,13 +40,16 @@ def local_poles(
             pole = _regress(terms, across * y * np.abs(near))[0][:, 0]
             near = 1 / (across - pole[:, None] + 1e-9j)
             near /= np.maximum(1, np.abs(near) / size)
-        left = _regress([near * u, near, *smooth[:3]], y)[1]
-        gain = (size - 6) * np.log(_regress(smooth, y)[1] / left)
+        left = _regress([near * u, near * one, *smooth[:3]], y)[1]
+        gain = (one.real.sum(axis=1) - 6) * np.log(_regress(smooth, y)[1] / left)
         exponent = 1j * record.spacing * (index.mean(axis=1) + pole * span / 2)
         edge = (index[:, 0] == used[0]) | (index[:, -1] == used[-1])
         inside = (np.abs(pole.real) < np.where(edge, 1, 0.6)) & (np.abs(pole.imag) < 0.7)
         # A window whose lines straddle a sharp peak leaves it to a finer one.
-        inside &= (stride == 1) | (-exponent.real > 0.3 * stride * record.spacing)
+        hidden = record.masked.take(
+            np.rint(exponent.imag / record.spacing).astype(int), mode="clip"
+        )
+        inside &= (stride == 1) | hidden | (-exponent.real > 0.3 * stride * record.spacing)
         exponent.real = np.minimum(exponent.real, 1 / record.size)
         found += list(zip(gain[inside].tolist(), exponent[inside].tolist(), strict=True))
         stride *= 3
@@ -144,6 +149,9 @@ def telling_lines(record: Record, shape: Shape, variance: np.ndarray, most: int)
             nearness = 1 / (np.abs(1j * angle - pole) + record.spacing)
             driven = nearness * excited
             worth += driven / (driven.sum() + 1e-200) + 0.3 * nearness**2 / (nearness @ nearness)
+        # A skirt that is fitted only from afar may be far off beside its mask.
+        reach = BESIDE_A_MASK * record.spacing
+        worth[inside(angle, [(low - reach, high + reach) for low, high in record.masks])] = np.inf
         priority = worth / np.random.default_rng(0).uniform(1e-9, 1, len(index))
         index = index[np.sort(np.argpartition(-priority, most)[:most])]
     return record.lines(index, variance)

@@ -11,6 +11,7 @@ from .delay import onset_of_modes, taps_beside_modes
 from .forces import with_forces
 from .least_squares import Regressors, pair_response, solve
 from .model import Hum, ModalFit
+from .record import Band
 from .search import Search, evidence
 
 FEWEST_SAMPLES = 16
@@ -31,6 +32,7 @@ def fit_modes(
     earliest: int = 1,
     restarts: Sequence[int] = (),
     undriven: bool = False,
+    masks: Sequence[Band] = (),
     progress: Callable[[float], object] | None = None,
 ) -> ModalFit:
     """Fit a record in which u[k] is held from row k on. With no response, the fit has no modes.
@@ -38,7 +40,8 @@ def fit_modes(
     `guess_hz` is a rough frequency of the lowest mode. `band_hz` limits the lines that are fitted.
     `earliest` is the least delay in rows from u to y. At the rows `restarts` the structure's state
     may jump, and a NaN in y is a missing sample. `undriven` also keeps the modes that only other
-    forces move. `progress` is called with the share done.
+    forces move. The lines inside `masks`, in radians a sample, are left to drifting tones.
+    `progress` is called with the share done.
     """
     u, y = np.asarray(u, float), np.asarray(y, float)
     if u.ndim != 1 or u.shape != y.shape:
@@ -51,7 +54,7 @@ def fit_modes(
     band = (band_hz[0] * to_angle, band_hz[1] * to_angle) if band_hz else (0.0, np.inf)
     guess = guess_hz * to_angle if guess_hz else None
     tell = progress or (lambda share: None)
-    search = Search(u, y, earliest, band, tuple(restarts))
+    search = Search(u, y, earliest, band, tuple(restarts), tuple(masks))
     search.grow(most_modes + SPARE_POLES, guess, lambda rounds: tell(0.8 * (1 - 0.7**rounds)))
     fitted = search.finish()
     tell(0.9)
@@ -191,7 +194,9 @@ def _noise_at_rest(search: Search) -> float:
     rest = min(moved[0] if len(moved) else len(search.u), 20_000)
     if rest >= 100:
         shape = search.solution.shape
-        exponents = np.r_[shape.poles, 1j * shape.tones, 0]
+        # Tones at half the spacing of the rest's own lines make up anything inside a mask.
+        masked = [np.linspace(a, b, int((b - a) * rest / np.pi) + 5) for a, b in record.masks]
+        exponents = np.r_[shape.poles, 1j * np.concatenate([shape.tones, *masked]), 0]
         motions = np.exp(np.outer(np.arange(rest), exponents)).view(float)
         found, _, rank, _ = np.linalg.lstsq(motions, search.y[:rest], 1e-8)
         return float(np.linalg.norm(search.y[:rest] - motions @ found) / np.sqrt(rest - rank))

@@ -24,6 +24,7 @@ class Shape:
     first: int
     start: int
     restarts: tuple[int, ...] = ()  # rows at which every mode's state may jump
+    skirts: tuple[float, ...] = ()  # the angles of fixed tones that leak as the masked ones do
 
     @property
     def driven(self) -> slice:
@@ -32,8 +33,8 @@ class Shape:
 
     @property
     def free(self) -> slice:
-        """The same for the free motion: of each pole, each tone, and each pole at each restart."""
-        count = len(self.poles) * (2 + len(self.restarts)) + len(self.tones)
+        """The same for the free motion: of each pole, tone, pole at each restart, and skirt."""
+        count = len(self.poles) * (2 + len(self.restarts)) + len(self.tones) + len(self.skirts)
         return slice(2 * len(self.poles), 2 * count)
 
     @property
@@ -83,7 +84,8 @@ class Solution:
         return total + pair_response(poles, amplitudes, record.back)
 
     def residual(self, record: Record) -> np.ndarray:
-        return record.y - self.driven_part(record) - self.free_part(record)
+        left = record.y - self.driven_part(record) - self.free_part(record)
+        return np.where(record.masked, 0, left)
 
 
 def pair_response(poles: np.ndarray, residues: np.ndarray, back: np.ndarray) -> np.ndarray:
@@ -99,10 +101,11 @@ def _free_motions(shape: Shape, record: Record) -> tuple[np.ndarray, np.ndarray]
     """The exponent of each free motion, and the sample at which it begins."""
     # A trace of decay keeps a tone that lies exactly on a line from being 0 / 0.
     first = np.r_[shape.poles, 1j * shape.tones - 1e-4 / record.size]
+    skirts = 1j * np.array(shape.skirts) - 1 / record.size
     rows = np.clip(np.array(shape.restarts, int) - record.skip, 0, record.size - 1)
     return (
-        np.r_[first, np.tile(shape.poles, len(rows))],
-        np.r_[np.zeros(len(first), int), np.repeat(rows, len(shape.poles))],
+        np.r_[first, np.tile(shape.poles, len(rows)), skirts],
+        np.pad(np.repeat(rows, len(shape.poles)), (len(first), len(skirts))),
     )
 
 
@@ -146,7 +149,8 @@ class Regressors:
             driven = turn(self.solution.residues[:, None]) * self.inputs[-1]
             slope[:count] += side[:count] * (side[:count] - 1) * driven
             if self.shape.restarts and count:
-                slope[:count] += slope[count + tones :].reshape(-1, *driven.shape).sum(axis=0)
+                restarted = slope[count + tones :][: count * len(self.shape.restarts)]
+                slope[:count] += restarted.reshape(-1, *driven.shape).sum(axis=0)
             sides.append(slope[: count + tones])
         rows = np.empty((2 * (count + tones), len(self.lines.y)), complex)
         _pair(rows, sides[0], sides[1], 1.0)

@@ -21,19 +21,20 @@ def measured_response(
     It is the fit's response plus a local estimate of what the fit leaves. The fit takes the sharp
     peaks, the hum and the leakage out first, so averaging blunts none of its modes. Each line is
     averaged with as many neighbours as agree with it, so a mode that the fit missed stays sharp.
-    The frequencies are the record's lines, with more points across each fitted peak.
+    The frequencies are the record's lines, with more points across each fitted peak. Under a
+    masked tone the correction comes from either side, and the coherence is 0.
     """
     search, record = fit.search, fit.search.record
     if ts != fit.ts or not (np.array_equal(u, search.u) and np.shape(y) == search.y.shape):
         raise ValueError("the fit was made from another record")
     record = copy.copy(record)
-    record.used = record.angle > 0  # also outside the band that was fitted
+    record.used = (record.angle > 0) & ~record.masked  # also outside the band that was fitted
 
     def fitted(hz: np.ndarray) -> np.ndarray:
         """With the modes and taps that were found but not kept."""
         return search.solution.response(np.exp(-2j * np.pi * ts * hz))
 
-    left, drive = search.residual[1:], record.delayed(0)[1:]
+    left, drive = search.residual[1:], (record.delayed(0) * record.used)[1:]
     power, cross = np.abs(drive) ** 2, left * drive.conj()
     power += 1e-12 * power.mean() + 1e-200
 
@@ -56,6 +57,7 @@ def measured_response(
     lines_hz = record.angle[1:] / (2 * np.pi * ts)
     explained = _sum(np.abs((fitted(lines_hz) + correction) * drive) ** 2, 9)
     coherence = explained / (explained + _sum(np.abs(left - correction * drive) ** 2, 9) + 1e-200)
+    coherence *= record.used[1:]
     exponents = np.log(fit.poles)[:, None] / (2 * np.pi * ts)
     peaks = (exponents.imag + exponents.real * np.tan(np.linspace(-1.45, 1.45, 30))).ravel()
     hz = np.union1d(lines_hz, peaks[(peaks > lines_hz[0]) & (peaks < lines_hz[-1])])

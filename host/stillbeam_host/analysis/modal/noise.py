@@ -29,10 +29,13 @@ def noise_floor(record: Record, residual: np.ndarray) -> np.ndarray:
 
 
 def noise_with_peaks(record: Record, residual: np.ndarray, poles: np.ndarray) -> np.ndarray:
-    """The floor, and a peak at each mode: distortion and unrecorded forces pass through it too."""
+    """The floor, and a peak at each mode: distortion and unrecorded forces pass through it too.
+
+    Each end of a mask may have a peak as well, for what the skirts leave of its tone.
+    """
     variance = noise_floor(record, residual)
     heights = np.r_[0, np.geomspace(0.3, 1e5, 24)][:, None]
-    for pole in poles:
+    for pole in np.r_[poles, 1j * np.ravel(record.masks) - 2 * record.spacing]:
         width = max(abs(pole.real), record.spacing / 2)
         distance = (record.angle - pole.imag) / width
         near = np.flatnonzero(record.used & (np.abs(distance) < 8 + 16 * record.spacing / width))

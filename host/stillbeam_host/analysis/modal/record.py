@@ -1,9 +1,12 @@
 """A record's Fourier transform, and the transforms of its delayed input."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+
+Band = tuple[float, float]  # radians a sample
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,15 @@ class Lines:
 
 
 class Record:
-    """Rows `skip` and on of a record. The input of the rows before is known, and so is used."""
+    """Rows `skip` and on of a record. The input of the rows before is known, and so is used.
 
-    def __init__(self, u: np.ndarray, y: np.ndarray, skip: int, band: tuple[float, float]) -> None:
-        self.u, self.skip, self.band = u, skip, band
+    The lines inside the `masks` belong to drifting tones, and say nothing of the structure.
+    """
+
+    def __init__(
+        self, u: np.ndarray, y: np.ndarray, skip: int, band: Band, masks: tuple[Band, ...] = ()
+    ) -> None:
+        self.u, self.skip, self.band, self.masks = u, skip, band, masks
         self.size = _fast_length(len(y) - skip)
         self.rows = slice(skip, skip + self.size)
         self.y = fft.rfft(y[self.rows])
@@ -43,6 +51,8 @@ class Record:
         self.back = np.exp(-1j * self.angle)
         # The line at 0 Hz holds the offset.
         self.used = (self.angle > 0) & (self.angle >= band[0]) & (self.angle <= band[1])
+        self.masked = inside(self.angle, masks)
+        self.used &= ~self.masked
         self._delayed: dict[int, np.ndarray] = {}
 
     def delayed(self, delay: int) -> np.ndarray:
@@ -69,6 +79,13 @@ class Record:
     def lines(self, index: np.ndarray, variance: np.ndarray) -> Lines:
         weight = variance[index] ** -0.5
         return Lines(self, index, self.back[index], self.y[index] * weight, weight)
+
+
+def inside(angle: np.ndarray, bands: Iterable[Band]) -> np.ndarray:
+    found = np.zeros(np.shape(angle), bool)
+    for low, high in bands:
+        found |= (low <= angle) & (angle <= high)
+    return found
 
 
 def _fast_length(most: int) -> int:

@@ -18,10 +18,11 @@ from .candidates import (
 from .delay import TAP_PRICE, best_taps, onset_of_modes, rough_delay, taps_beside_modes
 from .least_squares import Regressors, Shape, Solution, refine, solve
 from .noise import noise_floor, noise_with_peaks
-from .record import Lines, Record
+from .record import Band, Lines, Record
 
 SEARCH_LINES, FINAL_LINES = 2000, 12_000
 MOST_TONES = 6
+MOST_SKIRTS = 6  # for each mask
 FAINTEST = 3e-4  # of the residual's energy: a real record has no end of fainter peaks
 DISTINCT = 0.005  # of the frequency
 CLEAR = 30  # the log-likelihood from which local poles are taken together
@@ -35,17 +36,21 @@ class Search:
         u: np.ndarray,
         y: np.ndarray,
         earliest: int,
-        band: tuple[float, float],
+        band: Band,
         restarts: tuple[int, ...],
+        masks: tuple[Band, ...] = (),
     ) -> None:
         self.u, self.earliest, self.missing = u, earliest, np.isnan(y)
         known = np.flatnonzero(~self.missing)
         self.y = np.interp(np.arange(len(y)), known, y[known])
-        self.record = Record(u, self.y, self._rows_to_skip(64), band)
+        self.record = Record(u, self.y, self._rows_to_skip(64), band, masks)
         self.rough = max(earliest, 0)
         nothing = Shape(np.zeros(0, complex), np.zeros(0), self.rough, self.rough, restarts)
         self.solution, self.residual = Solution(nothing, np.zeros(0), np.inf), self.record.y
         self.variance = noise_floor(self.record, self.residual)
+        if masks:
+            leaking = replace(nothing, skirts=_skirts(self.record))
+            self.adopt(Regressors(leaking, self.lines(leaking)).solution)
         # Noise alone offers the best of about as many candidates as there are lines.
         self.tone_price = float(np.log(self.record.used.sum()) + 7)
         self.pole_price = self.tone_price + 7 + len(restarts)
@@ -186,7 +191,7 @@ class Search:
         self.rough, self.variance = rough, variance
         skip = self._rows_to_skip(fitted.shape.start + 16)
         if fitted.shape.start > record.skip and skip > record.skip:
-            self.record = Record(self.u, self.y, skip, record.band)
+            self.record = Record(self.u, self.y, skip, record.band, record.masks)
             self.variance = np.interp(self.record.angle, record.angle, variance)
             fitted = Regressors(fitted.shape, self.lines(fitted.shape))
         self.adopt(fitted.solution)
@@ -262,6 +267,15 @@ class Search:
             steady = -pole.real < 0.6 * spacing and pole.imag > 3 * spacing
             if steady and driven[at] < 30 * self.pole_price and len(shape.tones) < MOST_TONES:
                 yield replace(without, tones=np.r_[shape.tones, pole.imag])
+
+
+def _skirts(record: Record) -> tuple[float, ...]:
+    """A tone leaks out of its mask only from the record's ends, as a few steady ones would."""
+    angles: list[float] = []
+    for low, high in record.masks:
+        count = int(np.clip((high - low) / record.spacing / 4, 2, MOST_SKIRTS))
+        angles += list(np.linspace(low, high, count + 2)[1:-1])
+    return tuple(angles)
 
 
 def evidence(fitted: Regressors) -> tuple[np.ndarray, np.ndarray]:

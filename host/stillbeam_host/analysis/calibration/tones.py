@@ -1,0 +1,98 @@
+"""Lists the tones of a record, and decides which are the sensor's pick-up and which vibration."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rig.channels import Sensor
+from ..modal import HeardTone, ModalFit
+from ..modal.drifting import SHORTEST_REST
+from .refusals import rest_samples
+
+_MAINS_HZ, _MOST_MULTIPLE = (50, 60), 13
+_TOLERANCE = 0.002  # of a frequency: a grid stays within it, and an induction motor slips by more
+_MOST_COVERED = 0.1  # of all frequencies may pass for the mains, however its multiples alias
+_MOST_PICK_UP = 0.01  # of the sensor's range, as an amplitude
+
+
+class Tone(NamedTuple):
+    """At its apparent frequency. `masked_hz` is the band that the fit left to it, if it drifts."""
+
+    frequency_hz: float
+    amplitude: float
+    hum: bool
+    reason: str
+    masked_hz: tuple[float, float] | None
+
+    @property
+    def decision(self) -> str:
+        return "hum" if self.hum else "vibration"
+
+
+def _steady_at_rest(fit: ModalFit) -> list[HeardTone]:
+    """One that is absent at rest is distortion: a sensor on its own clock makes such beats."""
+    rest = (fit.search.y - fit.offset)[: rest_samples(fit.search.u)]
+    hums = fit.hums
+    if len(rest) >= SHORTEST_REST:
+        turns = -2j * np.pi * fit.ts * np.arange(len(rest))
+        chance = 2 * fit.noise * np.sqrt(2 / len(rest))
+        hums = tuple(
+            hum
+            for hum in hums
+            if 2 * abs(np.mean(rest * np.exp(turns * hum.frequency_hz))) + chance
+            > hum.amplitude / 2
+        )
+    return [HeardTone(hum.frequency_hz, hum.amplitude) for hum in hums]
+
+
+def _mains_hz(ts: float) -> list[float]:
+    """The multiples that count. At a low sample rate, all of them would alias onto everything."""
+    multiples = np.outer(np.arange(1, _MOST_MULTIPLE + 1), _MAINS_HZ).ravel()
+    covered = np.cumsum(2 * _TOLERANCE * multiples) * 2 * ts
+    return multiples[(covered < _MOST_COVERED) | np.isin(multiples, _MAINS_HZ)].tolist()
+
+
+def _distance_hz(tone: HeardTone, hertz: float, ts: float) -> float:
+    """From where that frequency appears in the samples."""
+    return abs(tone.frequency_hz - abs((hertz * ts + 0.5) % 1 - 0.5) / ts)
+
+
+def _is_named(tone: HeardTone, hertz: float, ts: float) -> bool:
+    """Loosely, since a drifting tone is never twice in the same place."""
+    return _distance_hz(tone, hertz, ts) < 2 * _TOLERANCE * hertz + 3 * tone.spread_hz
+
+
+def decided(
+    fit: ModalFit, drifting: list[HeardTone], sensor: Sensor
+) -> tuple[list[Tone], list[str]]:
+    """The tones, the strongest first, and warnings."""
+    heard = sorted(_steady_at_rest(fit) + drifting, key=lambda tone: -tone.amplitude)
+    ts, stated, tones, warnings = fit.ts, sensor.hum_hz, [], []
+    resolution = 0.25 / (fit.search.record.size * ts)
+    for tone in heard:
+        mains = [
+            hertz
+            for hertz in _mains_hz(ts)
+            if max(_distance_hz(tone, hertz, ts), tone.spread_hz) < _TOLERANCE * hertz + resolution
+        ]
+        if stated is not None:
+            hum = any(_is_named(tone, hertz, ts) for hertz in stated)
+            reason = f"{'in' if hum else 'not in'} the sensor's hum_hz"
+        elif not mains:
+            hum, reason = False, "not on the mains"
+        elif tone.amplitude <= _MOST_PICK_UP * abs(sensor.scale) * sensor.codes:
+            hum, reason = True, f"on the mains at {mains[0]:g} Hz"
+        else:
+            hum, reason = False, f"on the mains at {mains[0]:g} Hz, but too strong for pick-up"
+            warnings.append(
+                f"the tone at {tone.frequency_hz:.4g} Hz is {reason}, so it will be cancelled as a"
+                " machine's. If it stays with the machines off, shield the sensor's cable, or give"
+                f" the [[sensor]] hum_hz = [{mains[0]:g}] and calibrate again"
+            )
+        tones.append(Tone(tone.frequency_hz, tone.amplitude, hum, reason, tone.masked_hz))
+    warnings += [
+        f"the sensor's hum_hz names {hertz:g} Hz, but no tone was heard there"
+        for hertz in stated or ()
+        if not any(_is_named(tone, hertz, ts) for tone in heard)
+    ]
+    return tones, warnings
