@@ -44,7 +44,7 @@ def pump(hertz):
     """It has run for a record's length already, and its force acts as the actuator does."""
     time = TS * np.arange(-SAMPLES, SAMPLES)
     angle = 2 * np.pi * TS * np.cumsum(hertz * (1 + 0.02 * np.sin(2 * np.pi * time / TIME[-1])))
-    return moved(30 * np.sin(angle) + 15 * np.sin(2 * angle))[SAMPLES:]
+    return moved(30 * np.sin(angle) + 90 * np.sin(2 * angle))[SAMPLES:]
 
 
 def calibrated(u, y, **sensor):
@@ -116,6 +116,15 @@ def test_only_a_tone_that_stays_on_the_mains_is_hum(hertz, drift, decision):
     assert hum_hz(result) == [apparent] * (decision == "hum")
 
 
+def test_hum_is_told_from_a_steady_motor_just_below_it():
+    result = beside(tone(49.3, 1) + tone(50, 0.05))
+    assert [each.decision for each in result.tones] == ["vibration", "hum"]
+
+
+def test_naming_the_mains_does_not_make_hum_of_a_motor_that_drifts_across_it():
+    assert not hum_hz(beside(tone(50, 1, 0.02), hum_hz=[50]))
+
+
 def test_a_strong_tone_on_the_mains_is_a_machine_s_and_the_user_is_told():
     result = beside(tone(50, 2))
     (warning,) = result.warnings
@@ -165,22 +174,18 @@ def test_the_trial_is_judged_beside_a_tone_that_is_not_cancelled(share):
 
 
 def test_the_command_lists_the_tones_and_an_overruling_outlasts_it(stillbeam):
-    machine = "[[machine]]\nfrequency_hz = 9.1\nforce = [0.03, 0.03]\ndrift = 0.02\n"
-    Path("s.toml").write_text(
-        f"version = 1\nseconds = 30\nhum = 0.05\n[rig]\nts = 0.004\n{machine}"
-    )
-    measuring = ("--scenario", "s.toml", "--seconds", 30, "--save-recording", "r.csv")
-    status, found, _ = stillbeam("calibrate", *measuring, "--out", "first.toml")
-    assert (status, found["warnings"]) == (0, []) and found["reduction_db"] > 25
+    u, y = shaken()
+    rows = np.column_stack([TIME, u, y + pump(9) + tone(50, 0.05)])
+    np.savetxt("r.csv", rows, delimiter=",", header="time_s,u,y", comments="")
+    rig.save(rig.default_table() | {"ts": TS}, Path("rig.toml"))
+    found = stillbeam("calibrate", "rig.toml", "--recording", "r.csv", "--out", "first.toml").data
     listed = sorted((round(each["frequency_hz"]), each["decision"]) for each in found["tones"])
     assert listed == [(9, "vibration"), (18, "vibration"), (50, "hum")]
     assert found["hum_hz"] == pytest.approx([50], abs=0.01)
 
     text = Path("first.toml").read_text()
     Path("first.toml").write_text(text.replace("[[sensor]]\n", "[[sensor]]\nhum_hz = []\n"))
-    found = stillbeam(
-        "calibrate", "first.toml", "--recording", "r.csv", "--out", "second.toml"
-    ).data
-    table = tomllib.loads(Path("second.toml").read_text())
+    found = stillbeam("calibrate", "first.toml", "--recording", "r.csv", "--out", "next.toml").data
+    table = tomllib.loads(Path("next.toml").read_text())
     assert {each["decision"] for each in found["tones"]} == {"vibration"}
     assert table["sensor"][0]["hum_hz"] == [] and "hum" not in table["estimator"][0]

@@ -9,9 +9,9 @@ from ..modal import HeardTone, ModalFit
 from ..modal.drifting import SHORTEST_REST
 from .refusals import rest_samples
 
-_MAINS_HZ, _MOST_MULTIPLE = (50, 60), 13
+_MAINS_HZ, _FEWEST_MULTIPLES, _MOST_MULTIPLES = (50, 60), 3, 13
 _TOLERANCE = 0.002  # of a frequency: a grid stays within it, and an induction motor slips by more
-_MOST_COVERED = 0.1  # of all frequencies may pass for the mains, however its multiples alias
+_MOST_COVERED = 0.03  # of all frequencies may pass for the mains, as its multiples alias
 _MOST_PICK_UP = 0.01  # of the sensor's range, as an amplitude
 
 
@@ -47,19 +47,19 @@ def _steady_at_rest(fit: ModalFit) -> list[HeardTone]:
 
 def _mains_hz(ts: float) -> list[float]:
     """The multiples that count. At a low sample rate, all of them would alias onto everything."""
-    multiples = np.outer(np.arange(1, _MOST_MULTIPLE + 1), _MAINS_HZ).ravel()
+    multiples = np.outer(np.arange(1, _MOST_MULTIPLES + 1), _MAINS_HZ).ravel()
     covered = np.cumsum(2 * _TOLERANCE * multiples) * 2 * ts
-    return multiples[(covered < _MOST_COVERED) | np.isin(multiples, _MAINS_HZ)].tolist()
+    count = max(np.count_nonzero(covered < _MOST_COVERED), _FEWEST_MULTIPLES * len(_MAINS_HZ))
+    return multiples[:count].tolist()
 
 
-def _distance_hz(tone: HeardTone, hertz: float, ts: float) -> float:
-    """From where that frequency appears in the samples."""
-    return abs(tone.frequency_hz - abs((hertz * ts + 0.5) % 1 - 0.5) / ts)
-
-
-def _is_named(tone: HeardTone, hertz: float, ts: float) -> bool:
-    """Loosely, since a drifting tone is never twice in the same place."""
-    return _distance_hz(tone, hertz, ts) < 2 * _TOLERANCE * hertz + 3 * tone.spread_hz
+def _is_at(tone: HeardTone, hertz: float, fit: ModalFit) -> bool:
+    """Whether it is where that frequency appears in the samples."""
+    distance = abs(tone.frequency_hz - abs((hertz * fit.ts + 0.5) % 1 - 0.5) / fit.ts)
+    within = _TOLERANCE * hertz + 0.25 / (fit.search.record.size * fit.ts)
+    if any(hertz % mains == 0 for mains in _MAINS_HZ):  # a motor may drift across it
+        return max(distance, tone.spread_hz) < within
+    return distance < within + 3 * tone.spread_hz
 
 
 def decided(
@@ -67,16 +67,11 @@ def decided(
 ) -> tuple[list[Tone], list[str]]:
     """The tones, the strongest first, and warnings."""
     heard = sorted(_steady_at_rest(fit) + drifting, key=lambda tone: -tone.amplitude)
-    ts, stated, tones, warnings = fit.ts, sensor.hum_hz, [], []
-    resolution = 0.25 / (fit.search.record.size * ts)
+    stated, tones, warnings = sensor.hum_hz, [], []
     for tone in heard:
-        mains = [
-            hertz
-            for hertz in _mains_hz(ts)
-            if max(_distance_hz(tone, hertz, ts), tone.spread_hz) < _TOLERANCE * hertz + resolution
-        ]
+        mains = [hertz for hertz in _mains_hz(fit.ts) if _is_at(tone, hertz, fit)]
         if stated is not None:
-            hum = any(_is_named(tone, hertz, ts) for hertz in stated)
+            hum = any(_is_at(tone, hertz, fit) for hertz in stated)
             reason = f"{'in' if hum else 'not in'} the sensor's hum_hz"
         elif not mains:
             hum, reason = False, "not on the mains"
@@ -93,6 +88,6 @@ def decided(
     warnings += [
         f"the sensor's hum_hz names {hertz:g} Hz, but no tone was heard there"
         for hertz in stated or ()
-        if not any(_is_named(tone, hertz, ts) for tone in heard)
+        if not any(_is_at(tone, hertz, fit) for tone in heard)
     ]
     return tones, warnings

@@ -6,6 +6,7 @@ so the lines that its tones cover are masked, and the structure is fitted from t
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ KAISER, LOBE = 10, 4  # the window's shape, and the lines to either side that it
 PEAK, EDGE = 30, 3  # times the floor: a tone reaches the first, and ends at the second
 UNSEEN = 0.25  # of a tone's drift is added on each side, since the window hides the record's ends
 NEIGHBOURS, FEWEST_NEIGHBOURS = 0.15, 60  # give the floor: a share of the frequency, and lines
+CLUSTER = 0.02  # of their frequency: steady tones so near each other
 FLATTENED = 0.25  # the damping ratio that whitening gives to every mode
 MOST_RIPPLE = 0.2  # of a tone's envelope; that of noise in a band is 0.52
 
@@ -49,15 +51,17 @@ def fit_beside_tones(
     return fit, [_described(mask, power, fit) for mask in masks]
 
 
-def _undriven(fit: ModalFit) -> np.ndarray:
-    """The transform of the output, without the input's doing and the tones that are steady."""
+def _undriven(fit: ModalFit, keep_clusters: bool = True) -> np.ndarray:
+    """The transform of the output, without the input's doing and the fit's steady tones.
+
+    A cluster of steady tones may stand in for one that drifts.
+    """
     record, solution = fit.search.record, fit.search.solution
     tones, first = solution.shape.tones, len(solution.shape.poles)
-    # A cluster of steady tones stands in for one that drifts.
-    apart = np.abs(tones - tones[:, None])
-    alone = (apart < 0.02 * tones + LOBE * record.spacing).sum(axis=1) == 1
-    shape = replace(solution.shape, poles=np.zeros(0), tones=tones[alone], skirts=())
-    steady = Solution(shape, solution.amplitudes[first:][: len(tones)][alone].view(float), 0)
+    near = np.abs(tones - tones[:, None]) < CLUSTER * tones + LOBE * record.spacing
+    gone = (near.sum(axis=1) == 1) | (not keep_clusters)
+    shape = replace(solution.shape, poles=np.zeros(0), tones=tones[gone], skirts=())
+    steady = Solution(shape, solution.amplitudes[first:][: len(tones)][gone].view(float), 0)
     left = record.y - solution.driven_part(record) - steady.free_part(record)
     return np.where(record.angle > 0, left, 0)
 
@@ -74,6 +78,7 @@ def _whitened(left: np.ndarray, fit: ModalFit) -> np.ndarray:
     return left
 
 
+@lru_cache(maxsize=2)
 def _window(size: int) -> np.ndarray:
     return signal.windows.kaiser(size, KAISER)
 
@@ -97,6 +102,10 @@ def _over_floor(power: np.ndarray) -> np.ndarray:
     return power / (floor + 1e-9 * power.max() + 1e-200)
 
 
+def _heights(whitened: np.ndarray, size: int) -> np.ndarray:
+    return ndimage.convolve1d(_over_floor(_spectrum(whitened, size)), np.full(5, 0.2))
+
+
 def _at_rest(fit: ModalFit) -> np.ndarray:
     """The angles at which something stands out of the noise before the input first changes."""
     search = fit.search
@@ -118,11 +127,12 @@ def _tone_bands(fit: ModalFit) -> list[Band]:
     """The strongest, by rising frequency."""
     record, whitened = fit.search.record, _whitened(_undriven(fit), fit)
     power = _spectrum(whitened, record.size)
-    height = ndimage.convolve1d(_over_floor(power), np.full(5, 0.2))
+    height = _heights(whitened, record.size)
+    unfitted = _heights(_whitened(_undriven(fit, keep_clusters=False), fit), record.size)
     covered = np.zeros(len(height), bool)
     for (run,) in ndimage.find_objects(ndimage.label(height > EDGE)[0]):
         # What reaches down to 0 Hz is a drift of the offset.
-        if height[run].max() > PEAK and run.start > LOBE:
+        if min(height[run].max(), unfitted[run].max()) > PEAK and run.start > LOBE:
             more = int(UNSEEN * max(run.stop - run.start - 2 * LOBE, 0))
             covered[max(run.start - more, 1) : run.stop + more] = True
 

@@ -78,9 +78,11 @@ def tried(outcome: Outcome, measure: Measure) -> Outcome:
     else:
         closed = closed_loop(calibration, added, y, rig.ts)
         if not closed.reduction_db > closed.predicted_reduction_db - _SHORTFALL_DB:
+            cause = "the structure may have changed or be far from linear"
+            if not all(tone.hum for tone in calibration.tones):
+                cause = f"a machine's tones may take all that the actuator has, or {cause}"
             warnings.append(
                 f"under control the lowest mode fell by {closed.reduction_db:.0f} dB, not the"
-                f" predicted {closed.predicted_reduction_db:.0f}: the structure may have changed"
-                " or be far from linear"
+                f" predicted {closed.predicted_reduction_db:.0f}: {cause}"
             )
     return outcome._replace(warnings=warnings, closed=closed, fault=fault)
