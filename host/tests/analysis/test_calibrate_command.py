@@ -129,3 +129,11 @@ def test_a_trial_that_goes_badly_is_reported(record):
     assert not same.warnings
     assert same.closed.reduction_db == pytest.approx(same.closed.predicted_reduction_db, abs=1.5)
     assert on(force_per_volt=-0.001).warnings
+
+
+def test_the_new_rig_passes_its_trial_while_it_cancels_a_pump(stillbeam):
+    pump = "[[machine]]\nfrequency_hz = 9.1\nforce = [0.03, 0.03]\ndrift = 0.02\n"
+    Path("s.toml").write_text(f"version = 1\nseconds = 30\n[rig]\nts = 0.004\n{pump}")
+    status, found, _ = stillbeam("calibrate", "--scenario", "s.toml", "--out", "new.toml")
+    assert (status, found["warnings"]) == (0, []) and found["reduction_db"] > 25
+    assert found["tones"][0]["frequency_hz"] == pytest.approx(9.1, rel=0.02)
