@@ -40,7 +40,8 @@ def fit_beside_tones(
     fitter: Callable[[list[Band]], ModalFit],
 ) -> tuple[ModalFit, list[HeardTone]]:
     """Fit again with masks, until they cover the tones. `fitter` makes a fit with given masks."""
-    fit = fitter(masks := [])
+    masks: list[Band] = []
+    fit = fitter(masks)
     for _ in range(MOST_REFITS):
         found = _tone_bands(fit)
         slack = LOBE * fit.search.record.spacing
