@@ -95,6 +95,15 @@ class SymbolicBuffer:
             self.cells[element] = symbols[self.mirrors.get(element, element)]
 
 
+def _table(layout: tuple, name: str, count: int) -> tuple[int, int]:
+    """Its first element, and the width of a row."""
+    for first, entry in enumerate(layout):
+        wanted = tuple((f"{name}{row}", entry[-1]) for row in range(count))
+        if layout[first : first + count] == wanted:
+            return length(layout[:first]), length(entry[-1])
+    raise TraceError(f"the layout has no table of {count} rows called {name}")
+
+
 def _with_slots(program: Program | Repeat, moved: Callable[[Slot], Slot]) -> Program | Repeat:
     if isinstance(program, Repeat):
         raise TraceError("a loop over a table cannot hold another loop or a choice")
@@ -138,21 +147,32 @@ class _Tracer:
             self._parts.append(Repeat(times, flag, parts, instead))
 
     def _for_each(self, buffer: int, layout: tuple, name: str, count: int, body: Callable) -> None:
-        first = [entry[0] for entry in layout].index(f"{name}0")
-        start, width = length(layout[:first]), length(layout[first][1])
+        if count < 1:
+            return
+        if self.whole[buffer]:
+            raise TraceError(f"a loop over {name} needs a table of floats, not of integers")
+        start, width = _table(layout, name, count)
+
+        def turn(row: int) -> "list[Program | Repeat]":
+            def moved(slot: Slot) -> Slot:
+                at, element = divmod(slot.element - start, width)
+                if slot.buffer != buffer or not 0 <= at < count:
+                    return slot
+                if at != row:
+                    raise TraceError(f"a loop over {name} may use only the row that it is given")
+                return Slot(ROW, element)
+
+            parts = self.parts_of(
+                lambda: body(getattr(self.buffers[buffer].fields, f"{name}{row}"))
+            )
+            return [_with_slots(each, moved) for each in parts]
+
         self._cut()
-        parts = self.parts_of(lambda: body(getattr(self.buffers[buffer].fields, f"{name}0")))
-
-        def moved(slot: Slot) -> Slot:
-            element = slot.element - start
-            if slot.buffer != buffer or not 0 <= element < count * width:
-                return slot
-            if element >= width:
-                raise TraceError(f"a loop over {name} may use only the row that it is given")
-            return Slot(ROW, element)
-
-        programs = [_with_slots(each, moved) for each in parts]
-        self._parts.append(Repeat(count, None, programs, row=Slot(buffer, start), width=width))
+        turn(
+            count - 1
+        )  # in the first turn alone, naming the first row would pass for using its own
+        if parts := turn(0):
+            self._parts.append(Repeat(count, None, parts, row=Slot(buffer, start), width=width))
 
     def _begin(self) -> None:
         self._graph = graph = self._algebra()
