@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 
 from ..errors import UserError
-from ..log import Log, open_log
+from ..log import Log, open_log, tones
 from ..support.files import replacing, require_other
 from ..support.report import Report
 
@@ -24,6 +24,9 @@ def _units(log: Log) -> dict[str, str]:
     sensors = [str(each["unit"]) for each in log.header["sensors"]]
     units = dict(zip(("y", "y2", "y3", "y4"), sensors, strict=False))
     units |= {"position": sensors[0], "offset": sensors[0], "u": "V", "u2": "V"}
+    of_tones = {"uncontrolled": sensors[0], "amplitude": sensors[0], "volts": "V"}
+    for number in range(1, tones.SLOTS + 1):
+        units |= {tones.column(number, quantity): unit for quantity, unit in of_tones.items()}
     return {name: unit for name, unit in units.items() if name in log and unit}
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import UserError
-from ..log import Log, open_log
+from ..log import Log, open_log, tones
 from ..log.charts import run_chart
 from ..support.figures import save
 from ..support.files import require_other
@@ -42,5 +42,8 @@ def run(arguments: argparse.Namespace) -> Report:
     extras = {name: name for name in _further(log, arguments.columns)}
     unit = log.header["sensors"][0]["unit"]
     save(run_chart(arguments.log.name, columns, unit, notes, extras)[0], figure)
-    text = f"Figure: {figure}\n--columns draws any of: {', '.join(log)}"
-    return Report({"figure": figure, "warnings": log.warnings}, text)
+    found = log.tones
+    lines = [f"Figure: {figure}", *(f"  {line}" for line in tones.listed(found, unit))]
+    lines.append(f"--columns draws any of: {', '.join(log)}")
+    data = {"figure": figure, "tones": [each._asdict() for each in found], "warnings": log.warnings}
+    return Report(data, "\n".join(lines))

@@ -3,9 +3,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from stillbeam.companion import STATES
+
 from ..board import link, recorder
 from ..errors import UserError
-from ..log.arrays import columns
+from ..log import tones
+from ..log.arrays import columns, snapshot_reports, tone_reports
 from ..log.writer import Writer
 from ..support.progress import progress
 from ..support.report import Report
@@ -55,6 +60,22 @@ class LiveView:
     def __init__(self, bar: Any, strip: bool) -> None:
         self._bar, self._strip = bar, strip
         self._shown = self._swing = self._largest = self._drive = 0.0
+        self._reports: dict[int, np.ndarray] = {}  # the latest of each tone, by estimator
+        self._state = 0  # the supervisor's latest since the last line, other than "on"
+
+    def _hear(self, writer: Writer, rows: np.ndarray) -> None:
+        for number, reports in enumerate(snapshot_reports(writer.header, *writer.snapshot)):
+            earlier = self._reports.get(number, tones.NO_REPORTS)
+            heard = earlier, reports, tone_reports(writer.header, rows, number)
+            self._reports[number] = tones.latest(np.concatenate(heard))
+
+    def _status(self, header: dict[str, Any], latest: dict[str, np.ndarray]) -> str:
+        if latest["fault"][-1]:
+            return "  TRIPPED"
+        found = tones.present(self._reports[latest["estimator"][-1]], header["ts"])
+        notes = [f"supervisor: {STATES[self._state]}"] if self._state else []
+        notes += [tones.in_words(each, "") for each in found]
+        return "".join(f"; {note}" for note in notes)
 
     def __call__(self, writer: Writer) -> None:
         if writer.latest is None:
@@ -66,6 +87,8 @@ class LiveView:
         latest = columns(writer.header, writer.latest)
         self._swing = max(self._swing, abs(latest["y"] - latest.get("offset", 0)).max())
         self._drive = max(self._drive, abs(latest.get("u", 0 * latest["y"])).max())
+        self._state = [self._state, *latest["supervisor"][latest["supervisor"] > 0]][-1]
+        self._hear(writer, writer.latest)
         if now - self._shown < _VIEW_S - 1e-9:
             return
         text = f"{self._swing:8.3g} {writer.header['sensors'][0]['unit']} {self._drive:5.3g} V"
@@ -73,13 +96,13 @@ class LiveView:
             text += f"  {latest['frequency_hz'][-1]:.4g} Hz"
         if "damping_ratio" in latest:
             text += f", damping {latest['damping_ratio'][-1]:.2g}"
-        text += "  TRIPPED" if latest["fault"][-1] else ""
+        text += self._status(writer.header, latest)
         self._bar.set_postfix_str(text, refresh=False)
         if self._strip:
             self._largest = max(self._largest, self._swing)
             filled = "#" * round(_BAR * self._swing / (self._largest or 1))
             self._bar.write(f"{now:8.2f} s |{filled:{_BAR}}| {text}", file=sys.stderr)
-        self._shown, self._swing, self._drive = now, 0, 0
+        self._shown, self._swing, self._drive, self._state = now, 0, 0, 0
 
 
 def run(arguments: argparse.Namespace) -> Report:

@@ -1,7 +1,7 @@
 """A log as NumPy arrays, in the user's units. It needs nothing but the log's own header."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from stillbeam.companion import FAULTS, frequency_and_damping
 
 from ..errors import UserError
-from . import lines
+from . import lines, tones
+from .tones import Tone
 
 
 def _channel(name: str, number: int) -> str:
@@ -46,11 +47,33 @@ def _several_modes(reported: dict[str, np.ndarray], ts: float) -> dict[str, np.n
     return reported
 
 
-def columns(header: dict[str, Any], rows: np.ndarray) -> dict[str, np.ndarray]:
-    sensors, actuators = header["sensors"], header["actuators"]
+def _whole_numbers(header: dict[str, Any]) -> list[str]:
+    """The names of a row's first values."""
     names = ["sample", *lines.leading(header.get("format", lines.VERSION))]
-    names += [_channel("adc", i) for i in range(len(sensors))]
-    names += [_channel("dac", i) for i in range(len(actuators))]
+    names += [_channel("adc", i) for i in range(len(header["sensors"]))]
+    return names + [_channel("dac", i) for i in range(len(header["actuators"]))]
+
+
+def tone_reports(header: dict[str, Any], rows: np.ndarray, number: int) -> np.ndarray:
+    """Those of the estimator with that number, for `tones`."""
+    names, own = _whole_numbers(header), header["estimators"][number]["columns"]
+    if tones.REPORTED[0] not in own:
+        return tones.NO_REPORTS
+    first = len(names) + len(header["actuators"])
+    wanted = [0, *(first + own.index(name) for name in tones.REPORTED)]
+    return rows[:, wanted][rows[:, names.index("estimator")] == number]
+
+
+def snapshot_reports(header: dict[str, Any], sample: int, state: dict[str, Any]) -> list:
+    """The tones' reports in a snapshot, for each estimator."""
+    return [tones.in_snapshot(sample, state.get(each["name"], {})) for each in header["estimators"]]
+
+
+def columns(
+    header: dict[str, Any], rows: np.ndarray, snapshots: Sequence[list] = ()
+) -> dict[str, np.ndarray]:
+    """`snapshots` are from `snapshot_reports`."""
+    sensors, actuators, names = header["sensors"], header["actuators"], _whole_numbers(header)
     whole = {name: rows[:, at].astype(np.int64) for at, name in enumerate(names)}
     found = {"time_s": whole["sample"] * header["ts"]}
     for signal, code, channels in (("y", "adc", sensors), ("u", "dac", actuators)):
@@ -67,6 +90,12 @@ def columns(header: dict[str, Any], rows: np.ndarray) -> dict[str, np.ndarray]:
         elif estimator["type"] == "MultiModeEKF":
             with np.errstate(all="ignore"):
                 reported = _several_modes(reported, header["ts"])
+        if tones.REPORTED[0] in reported:
+            reports = [tone_reports(header, rows, number), *(each[number] for each in snapshots)]
+            running, timing = chosen & (whole["fault"] == 0), (header["ts"], header["decimation"])
+            by_tone = tones.columns(np.concatenate(reports), whole["sample"], running, *timing)
+            reported = {name: reported[name] for name in reported if name not in tones.REPORTED}
+            reported |= {name: values[chosen] for name, values in by_tone.items()}
         for name, values in reported.items():
             found.setdefault(name, np.full(len(rows), np.nan))[chosen] = values
     demands = {_channel("demand", i): rows[:, len(names) + i] for i in range(len(actuators))}
@@ -85,7 +114,7 @@ class Log(Mapping[str, np.ndarray]):
         self.counters: dict[str, Any] = {}
         self.header: dict[str, Any] = {}
         self.warnings: list[str] = []
-        blocks = []
+        blocks, snapshots = [], []
         for record in lines.read(path):
             if record.kind == "damaged":
                 raise UserError(f"{path} is damaged at line {record.line}: its checksum fails")
@@ -95,6 +124,8 @@ class Log(Mapping[str, np.ndarray]):
                 raise UserError(f"{path} has lost its header")
             elif record.kind == "samples":
                 blocks.append(record.content)
+            elif record.kind == "snapshot":
+                snapshots.append(snapshot_reports(self.header, record.sample, record.content))
             elif record.kind == "change":
                 self.changes.append((record.sample * self.header["ts"], record.content))
             elif record.kind == "gap":
@@ -105,7 +136,7 @@ class Log(Mapping[str, np.ndarray]):
                 self.counters = record.content
         if not blocks:
             raise UserError(f"{path} holds no samples")
-        self._columns = columns(self.header, np.concatenate(blocks))
+        self._columns = columns(self.header, np.concatenate(blocks), snapshots)
         if warning := self.counters.pop("warning", None):
             self.warnings.append(warning)
         faults = self["fault"][self["fault"] > 0]
@@ -117,6 +148,11 @@ class Log(Mapping[str, np.ndarray]):
     def strikes(self) -> list[float]:
         """When the stinger fired."""
         return self["time_s"][np.diff(self["stinger"], prepend=0) > 0].tolist()
+
+    @property
+    def tones(self) -> list[Tone]:
+        """Each tone that the estimator followed, in the order in which they began."""
+        return tones.summary(self)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._columns[name]

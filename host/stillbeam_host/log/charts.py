@@ -1,21 +1,24 @@
-"""The figure of a run, simulated or logged: signals, estimates and the supervisor's state."""
+"""The figure of a run, simulated or logged: signals, estimates, tones and the supervisor."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from stillbeam.companion import STATES
 
 from ..support.figures import panels
+from . import tones
 
 _ESTIMATES = {
     "frequency_hz": "frequency (Hz)",
     "damping_ratio": "damping ratio",
     "static_gain": "static gain",
 }
-_MOST_POINTS = 8000
+_MOST_POINTS, _DASHED_POINTS = 8000, 400
+_TONE_PANELS, _TONE_DECADES = 3, 4
 _STRIP_HEIGHT = 0.5  # of a panel
 
 
@@ -27,6 +30,11 @@ def _thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     starts = np.arange(0, len(time), step)
     extremes = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
     return np.repeat(time[starts], 2), np.column_stack(extremes).ravel()
+
+
+def _averaged(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.arange(0, len(time), max(len(time) // _DASHED_POINTS, 1))
+    return time[starts], np.add.reduceat(values, starts) / np.diff(starts, append=len(time))
 
 
 def _frame(axes: Axes, estimate: np.ndarray, truth: np.ndarray | None) -> None:
@@ -45,6 +53,30 @@ def _supervisor_strip(axes: Axes, columns: Mapping[str, np.ndarray]) -> None:
     axes.set_yticks(range(len(STATES)), STATES, fontsize="x-small")
     axes.set_ylim(len(STATES) - 0.4, -0.6)
     axes.set_ylabel("supervisor")
+
+
+def _tone_panels(axes: Sequence[Axes], columns: Mapping[str, np.ndarray], unit: str) -> None:
+    """Each tone has one colour in all of them."""
+    hertz, size, volts = axes
+    for number in tones.used(columns):
+        for each, quantity, style in zip(
+            (hertz, size, size, volts), tones.QUANTITIES, ("-", "--", "-", "-"), strict=True
+        ):
+            time, values = columns["time_s"], columns[tones.column(number, quantity)]
+            # Means, since the extremes of `_thinned` would close a dashed line's gaps.
+            points = _averaged(time, values) if style == "--" else _thinned(time, values)
+            each.plot(*points, f"C{number - 1}{style}", linewidth=0.9, label=f"tone {number}")
+    hertz.legend(loc="lower right", ncols=tones.SLOTS, fontsize="small")
+    styles = [Line2D([], [], color="k", linewidth=0.9, linestyle=style) for style in ("--", "-")]
+    size.legend(styles, ["without control", "as it is"], loc="lower left", fontsize="small")
+    if (highest := size.dataLim.y1) > 0:
+        size.set_yscale("log")
+        size.set_ylim(2 * highest / 10**_TONE_DECADES, 2 * highest)
+    hertz.set_ylim(0, 1.15 * hertz.dataLim.y1)
+    volts.set_ylim(bottom=0)
+    labels = "tones (Hz)", f"tones ({unit})" if unit else "tones' amplitude", "tones (V)"
+    for each, label in zip(axes, labels, strict=True):
+        each.set_ylabel(label, parse_math=False)
 
 
 def run_chart(
@@ -66,7 +98,8 @@ def run_chart(
     rows = {name: label for name, label in (rows | _ESTIMATES).items() if name in columns}
     rows |= extras or {}
     strips = [_STRIP_HEIGHT] * ("supervisor" in columns)
-    figure, axes = panels(title, len(rows) + len(strips), heights=[1] * len(rows) + strips)
+    whole = len(rows) + _TONE_PANELS * bool(tones.used(columns))
+    figure, axes = panels(title, whole + len(strips), heights=[1] * whole + strips)
     time = columns["time_s"]
     for each, (name, label) in zip(axes, rows.items(), strict=False):
         truth = columns.get(f"true_{name}")
@@ -82,6 +115,8 @@ def run_chart(
         if name == "frequency_hz" and truth is not None:
             each.legend(loc="lower right", ncols=2, fontsize="small")
         each.set_ylabel(label, parse_math=False)
+    if whole > len(rows):
+        _tone_panels(axes[len(rows) : whole], columns, unit)
     if strips:
         _supervisor_strip(axes[-1], columns)
     for at, text in notes:

@@ -42,6 +42,7 @@ class Writer:
         self.samples = self.dropped = self.lost_frames = 0
         self.gaps: list[dict[str, int]] = []
         self.latest: np.ndarray | None = None  # rows, as in `lines.Record`
+        self.snapshot: tuple[int, dict[str, Any]] = (0, {})  # the latest, with its sample
         self.header: dict[str, Any] = {}
         self.end: dict[str, Any] | None = None
 
@@ -147,7 +148,8 @@ class Writer:
         self.latest = rows if len(rows) else self.latest
 
     def _snapshot(self, sample: int, body: bytes) -> None:
-        self._write(self._line("snapshot", sample, self._state(body)))
+        self.snapshot = sample, self._state(body)
+        self._write(self._line("snapshot", *self.snapshot))
 
     def _change(self, sample: int, body: bytes) -> None:
         written: dict[str, dict[int, float]] = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from stillbeam.companion import Loop, offset, registers
 
+from ..log import tones
 from ..rig import Assembly
 from ..rig.wiring import Wiring
 from ..support.progress import progress
@@ -27,6 +28,7 @@ class Run:
 
     `supervisor` is the number of that sample's state, among the library's STATES.
     It also has the ESTIMATES that the rig's estimators offer, and `true_` before each of them.
+    An estimator of tones adds their columns, as in a log.
     A structure with a tip adds `tip`, in metres, and its settling is judged there.
     """
 
@@ -71,9 +73,9 @@ def true_probes(structure: Structure) -> dict[str, Callable[[World], float]]:
 
 
 def _probes(structure: Structure, wiring: Wiring, estimates: bool) -> dict[str, Probe]:
-    measured = offset(wiring.io.layout, "y")
+    sensor = structure.rig.sensors[0]
     probes: dict[str, Probe] = {
-        "y": lambda *_: wiring.io.buffer[measured],
+        "y": lambda *_: (wiring.codes.buffer[registers.ADC] - sensor.zero) * sensor.scale,
         "u": lambda _, world: (world.volts() or [0.0])[0],
         "supervisor": lambda *_: wiring.codes.buffer[registers.SUPERVISOR],
     }
@@ -84,6 +86,34 @@ def _probes(structure: Structure, wiring: Wiring, estimates: bool) -> dict[str, 
         if name.removeprefix("true_") in (name, *probes):
             probes[name] = lambda _, world, probe=probe: probe(world)  # type: ignore[misc]
     return probes
+
+
+class _ToneReports:
+    """Collects what a log would say of the tones, one sample at a time."""
+
+    def __init__(self, estimators: Sequence[Any], samples: int) -> None:
+        self._heard = [
+            (
+                each,
+                offset(each.layout, tones.REPORTED[0]),
+                np.full((samples, len(tones.FIELDS)), np.nan),
+            )
+            for each in estimators
+            if tones.REPORTED[0] in each.reported
+        ]
+
+    def take(self, loop: Loop, sample: int) -> None:
+        for estimator, first, rows in self._heard:
+            if estimator is loop.estimator and not loop.fault:
+                rows[sample] = estimator.buffer[first : first + len(tones.FIELDS)]
+
+    def columns(self, ts: float) -> dict[str, np.ndarray]:
+        found: dict[str, np.ndarray] = {}
+        for *_, rows in self._heard:
+            samples, running = np.arange(len(rows)), np.isfinite(rows[:, 0])
+            own = tones.columns(np.column_stack([samples, rows]), samples, running, ts)
+            found = {name: np.fmax(own[name], found.get(name, np.nan)) for name in own}
+        return found
 
 
 def _command(loop: Loop, event: dict[str, Any]) -> None:
@@ -110,6 +140,7 @@ def simulate(
     watched = _probes(structure, assembly.wiring, estimates) | dict(probes or {})
     samples = round(structure.seconds / ts)
     columns: dict[str, np.ndarray] = {}
+    heard = _ToneReports(assembly.wiring.estimators if estimates else (), samples)
     events = list(structure.events)
     fault_s = None
     loop.start()
@@ -125,8 +156,9 @@ def simulate(
                 if not sample:
                     columns[name] = np.empty((samples, *np.shape(value)))
                 columns[name][sample] = value
+            heard.take(loop, sample)
             world.advance(ts)
     loop.stop()
-    columns["time_s"] = ts * np.arange(samples)
+    columns |= heard.columns(ts) | {"time_s": ts * np.arange(samples)}
     strikes = [round(each / round(ts * 1e6)) * ts for each in world.strikes]
     return Run(columns, strikes, loop.fault, fault_s, loop)

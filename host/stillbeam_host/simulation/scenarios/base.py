@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ... import rig as rigs
+from ...log import tones
 from ...log.charts import run_chart
 from ...rig import parts
 from ...support.figures import save
@@ -111,15 +112,18 @@ def reported(
         drawn["fault"] = columns["time_s"] >= run.fault_s
     if free:
         drawn |= {f"free_{name}": free.columns[name] for name in ("tip", "y") if name in columns}
-    save(run_chart(title, drawn, structure.rig.sensors[0].unit, marks, extras)[0], figure)
+    unit, heard = structure.rig.sensors[0].unit, tones.summary(columns)
+    save(run_chart(title, drawn, unit, marks, extras)[0], figure)
 
     peak = float(abs(columns["u"]).max())
     data: dict[str, Any] = {"figure": figure, "settling_s": settling, "peak_input": peak}
     data |= {name: columns[name][-1] for name in ESTIMATES if name in columns}
+    data["tones"] = [each._asdict() for each in heard]
     warnings = [f"the loop tripped at {run.fault_s:g} s: {run.fault}"] if run.fault else []
     data |= {"fault": run.fault, "warnings": warnings + ([loop.warning] if loop.warning else [])}
     lines = [title, f"  at the end: {loop.estimator!r}"]
     lines += [f"  strike at {at:g} s: settling time {text}" for at, text in notes]
+    lines += [f"  {line}" for line in tones.listed(heard, unit)]
     if free:
         compared = _against_no_control(structure, run, free)
         data |= compared.data | {"warnings": data["warnings"] + compared.data["warnings"]}
