@@ -35,19 +35,21 @@ def scenario(name: str, *options: str) -> Drawing:
 
 
 @functools.cache
-def _demo_in(folder: Path) -> Path:
-    stillbeam("demo", "--cantilever", "--out", folder)
+def _demo_in(folder: Path, name: str) -> Path:
+    stillbeam("demo", f"--{name}", "--out", folder)
     return folder
 
 
-def from_demo(file: str) -> Drawing:
-    """One run of the demo serves all the figures that it draws."""
-    return lambda path: shutil.copyfile(_demo_in(path.parent / "demo") / file, path)
+def from_demo(name: str, file: str) -> Drawing:
+    """One run of a demo serves all the figures that it draws."""
+    return lambda path: shutil.copyfile(_demo_in(path.parent / name, name) / file, path)
 
 
 FIGURES: dict[str, Drawing] = {
-    "demo": from_demo("demo.png"),
-    "calibrate": from_demo("calibrated.png"),
+    "demo": from_demo("cantilever", "demo.png"),
+    "calibrate": from_demo("cantilever", "calibrated.png"),
+    "machine": from_demo("machine", "demo.png"),
+    "machine-spectra": from_demo("machine", "spectra.png"),
     "benches": scenario("benches", "--seed", "7000", "--count", "100"),  # takes minutes
     "wiring-piezo": schematics.piezo_bench,
     "wiring-accelerometer": schematics.accelerometer_bench,

@@ -10,7 +10,7 @@ import pytest
 
 from stillbeam_host.board import link, ports
 from stillbeam_host.cli import COMMANDS, main
-from stillbeam_host.simulation.scenarios import cantilever
+from stillbeam_host.simulation import scenarios
 from stillbeam_host.simulation.virtual.board import virtual_board
 from workbench import EXAMPLES, ROOT
 
@@ -46,7 +46,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
                 for line in text.splitlines():
                     program, *words = shlex.split(line, comments=True)
                     if words[:2] == ["board", "--scenario"] and not started:
-                        board(wired=cantilever.or_file(words[2]))
+                        board(wired=scenarios.or_file(words[2]))
                     elif program == "stillbeam" and words[0] not in NOT_HERE:
                         assert main(words) == 0, line
 

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from .. import rig
 from ..board import ports
-from ..simulation import structure
-from ..simulation.scenarios import cantilever
+from ..simulation import scenarios, structure
 from ..simulation.virtual.board import FLASH_KB, virtual_board
 from . import positive_number, whole_number
 
@@ -19,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     wiring = parser.add_mutually_exclusive_group()
     wiring.add_argument("--rig", type=Path, help="wire the reference beam as this rig file says")
     wiring.add_argument(
-        "--scenario", type=Path, help="take the structure and rig from this file, or `cantilever`"
+        "--scenario", type=Path, help="the structure and rig: a file, `cantilever` or `panel`"
     )
     parser.add_argument(
         "--speed", type=positive_number, default=1, help="times real time, in a run"
@@ -30,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.scenario:
-        wired = cantilever.or_file(arguments.scenario)
+        wired = scenarios.or_file(arguments.scenario)
     else:
         wired = structure.from_table({"version": structure.VERSION, "rig": rig.load(arguments.rig)})
     with (

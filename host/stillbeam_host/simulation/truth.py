@@ -11,7 +11,12 @@ from .structure import Structure
 
 # How far an estimate may be from the truth: a share of it, and an amount. Under control a beam
 # rings too briefly to show its own damping to better than that amount.
-_TOLERANCES = {"frequency_hz": (0.05, 0), "damping_ratio": (0, 0.01), "static_gain": (0.2, 0)}
+_TOLERANCES = {
+    "frequency_hz": (0.05, 0),
+    "damping_ratio": (0, 0.01),
+    "static_gain": (0.2, 0),
+    "uncontrolled": (0.1, 0),  # a tone's amplitude
+}
 
 
 class Comparison(NamedTuple):

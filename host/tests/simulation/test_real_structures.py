@@ -28,6 +28,15 @@ def test_the_cantilever_demo_calibrates_damps_and_follows_the_load(stillbeam):
     assert np.corrcoef(lowest)[0, 1] > 0.99
 
 
+def test_the_machine_demo_finds_and_cancels_the_pumps_tones(stillbeam):
+    status, data, _ = stillbeam("demo", "--machine")
+    assert status == 0 and data["check_passed"] and data["estimates_passed"]
+    assert min(data["reduction_slow_db"], data["reduction_fast_db"]) > 30
+    assert data["settling_s"] < 0.5 and Path(data["spectra"]).is_file()
+    lasting = sorted(each["frequency_hz"] for each in data["tones"] if each["end_s"] > 8.9)
+    assert lasting == pytest.approx([25, 50], rel=0.005)
+
+
 def test_an_estimate_far_from_the_truth_is_not_close():
     columns = {"time_s": np.arange(3), "frequency_hz": [8, 8, 8], "true_frequency_hz": [8, 8.1, 6]}
     verdicts = [truth.compared(columns, "", seconds)[0].close for seconds in (2, 3)]

@@ -2,7 +2,10 @@
 
 import importlib
 import pkgutil
+from pathlib import Path
 
+from .. import structure
+from . import cantilever, panel
 from .base import Scenario
 
 
@@ -11,3 +14,11 @@ def named() -> dict[str, Scenario]:
     for module in pkgutil.iter_modules(__path__, f"{__name__}."):
         scenarios |= getattr(importlib.import_module(module.name), "SCENARIOS", {})
     return scenarios
+
+
+def or_file(name: str | Path) -> structure.Structure:
+    """A scenario file, or by its name the cantilever or the panel, at rest."""
+    table = {each.NAME: each.TABLE for each in (cantilever, panel)}.get(str(name).lower())
+    if table and not Path(name).is_file():
+        return structure.from_table(table)
+    return structure.load(Path(name))

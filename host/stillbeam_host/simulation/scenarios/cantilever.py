@@ -1,14 +1,13 @@
 """The reference beam as a real one would be: five modes, an accelerometer and ordinary lags."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
 from ...support.report import Report
 from .. import structure
 from ..plant.beam import REFERENCE
-from ..shaking import shaken
-from .base import Choices, Scenario, closed_loop
+from .base import Choices, Scenario
+from .calibrated import calibrated_loop
 
 NAME = "cantilever"
 TIP_MASS = REFERENCE["mass"]  # a quarter of the whole beam's
@@ -50,18 +49,7 @@ def or_file(name: str | Path) -> structure.Structure:
 
 
 def _run(choices: Choices) -> Report:
-    plan = structure.from_table(TABLE | {"event": _EVENTS})
-    if choices.rig or choices.estimator:
-        return closed_loop(plan, choices)
-
-    from ...board.measuring import procedure  # the fit is slow to import
-
-    outcome = procedure.from_shaking(plan.rig, functools.partial(shaken, plan, seed=choices.seed))
-    report = closed_loop(plan.under(outcome.rig), choices)
-    found = outcome.calibration
-    warnings = outcome.warnings + report.data["warnings"]
-    data = {"calibrated_modes": found.modes, "margin": found.margin, "warnings": warnings}
-    return report._replace(data=report.data | data)
+    return calibrated_loop(structure.from_table(TABLE | {"event": _EVENTS}), choices)
 
 
 SCENARIOS = {
