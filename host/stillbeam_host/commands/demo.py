@@ -2,6 +2,7 @@ import argparse
 import functools
 import sys
 from pathlib import Path
+from typing import Any
 
 from .. import rig
 from ..board import install, link, recorder
@@ -109,7 +110,7 @@ def run(arguments: argparse.Namespace) -> Report:
     findings = demo.judge(wired, log, figure)
     estimates = (_found_modes(calibration, wired) if calibration else []) + findings.estimates
 
-    data = findings.data | {
+    data: dict[str, Any] = findings.data | {
         "check_passed": not verdict.mismatch,
         "estimates": [each._asdict() for each in estimates],
         "estimates_passed": all(each.close for each in estimates),
@@ -126,4 +127,4 @@ def run(arguments: argparse.Namespace) -> Report:
         data |= {"calibration": calibration.data, "warnings": calibration.data["warnings"]}
         lines += ["Calibration: {rig} and {figure}, margin {margin:.2f}".format(**calibration.data)]
         passed = passed and calibration.passed
-    return Report(data, "\n".join(lines), passed)
+    return Report(data, "\n".join(lines), bool(passed))

@@ -45,8 +45,8 @@ TABLE: dict[str, Any] = {
     "impulse": 0.04,
     "strike_s": 0.008,
 }
-START = {"force": FORCE, "ramp_s": 0.5}
-SPEED_UP = {"frequency_hz": FAST_HZ, "ramp_s": 1}
+START: dict[str, Any] = {"force": FORCE, "ramp_s": 0.5}
+SPEED_UP: dict[str, Any] = {"frequency_hz": FAST_HZ, "ramp_s": 1}
 _EVENTS = [{"at": 0.5} | START, {"at": 3.5} | SPEED_UP, {"at": 7, "strike": True}]
 
 
