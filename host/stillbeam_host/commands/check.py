@@ -24,6 +24,8 @@ def summary(verdict: Verdict) -> str:
     if verdict.unverified:
         cause = f"in or after {verdict.gaps} gaps that the board declared" if verdict.gaps else ""
         text += f" {verdict.unverified} went unverified, {cause or 'with the loop tripped'}."
+    if verdict.close_calls:
+        text += f" Rounding decided a close call in {verdict.close_calls} of its stretches."
     return text if verdict.complete else f"{text} The recording was cut off."
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from stillbeam.companion import fields, registers
+from stillbeam.companion import fields, find, registers
 
 from ..compiler.trace import mirrors
 from ..rig import Assembly, Rig
@@ -61,11 +61,18 @@ class Parts:
         return found
 
     def redundant(self) -> list[int]:
-        """Among all the parts' cells, the lower triangles that compiled engines leave stale."""
+        """Among all the parts' cells, those that depend on the engine and carry nothing over.
+
+        Compiled engines leave lower triangles stale. A fused kernel marks a glitch in the loop's
+        own copy of the readings, which every tick writes anew.
+        """
         found: list[int] = []
         start = 0
         for name, block in self.blocks.items():
             found += [start + lower for lower, _ in mirrors(block.layout)]
+            if block is self.wiring.io:
+                _, first, size, _ = find(block.layout, "y")
+                found += range(start + first, start + first + size)
             start += self.sizes[name]
         return found
 

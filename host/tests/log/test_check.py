@@ -112,6 +112,13 @@ def test_an_altered_covariance_in_a_snapshot_is_named(stillbeam, log):
     assert (status, data["sample"]) == (1, 700) and ".P_0" in data["quantity"]
 
 
+def test_a_glitch_just_before_a_snapshot_passes(stillbeam, tmp_path):
+    record_on_pc(tmp_path / "x.log", wired([{"at": 5.1, "spike": 8}]), 6, "thumb")
+    snapshots = [each for each in lines.read(tmp_path / "x.log") if each.kind == "snapshot"]
+    assert max(each.content["loop"]["y"][0] for each in snapshots) > 1e30
+    assert stillbeam("check", "x.log").status == 0
+
+
 def test_it_resumes_after_a_declared_gap(stillbeam, tmp_path):
     _, writer = record_on_pc(tmp_path / "x.log", wired(), 8, deaf=lambda now: 2 < now < 4)
     status, data, _ = stillbeam("check", "x.log")

@@ -28,9 +28,16 @@ class Batch:
 
     `final` has, for each cell of the state and each lane: the reference at the segment's end,
     its largest size, and the furthest that a shadow strayed from it.
+    `algebras` replace those of the reference and the shadows.
     """
 
-    def __init__(self, segments: list[Segment], parts: Parts, header: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        segments: list[Segment],
+        parts: Parts,
+        header: dict[str, Any],
+        algebras: list[Lanes] | None = None,
+    ) -> None:
         self.segments, self.parts = segments, parts
         self.lengths = np.array([each.length for each in segments])
         self.rows = np.zeros((self.lengths.max(), parts.row_width, len(segments)), np.float32)
@@ -47,9 +54,11 @@ class Batch:
         doubles = header["float_bits"] == 64 and header["engine"] != "thumb"
         self._stored = np.float64 if doubles and header["engine"] != "scalar" else np.float32
         precision = np.float64 if doubles else np.float32
-        algebras = [Lanes(np.float64), Lanes(precision)]
-        # The other engines round in their own order. One shadow would now and then be lucky.
-        algebras += [Lanes(precision, reciprocals=True)] if header["engine"] != "scalar" else []
+        self.single_precision = not doubles
+        if not algebras:
+            algebras = [Lanes(np.float64), Lanes(precision)]
+            # The other engines round in their own order. One shadow would now and then be lucky.
+            algebras += [Lanes(precision, reciprocals=True)] if header["engine"] != "scalar" else []
         self._machines = [Machine(len(segments), algebras[0])]
         self._machines += [Machine(len(segments), each, self._stored) for each in algebras[1:]]
         self._results = [self.rows.copy() for _ in algebras]

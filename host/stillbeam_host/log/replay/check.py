@@ -14,7 +14,8 @@ from .. import lines
 from ..migration import RELEASES
 from ..state import Parts
 from .batch import Batch
-from .compare import RELATIVE, ROUNDINGS, compare
+from .close_calls import reconsider
+from .compare import RELATIVE, ROUNDINGS, Outcome, compare
 from .segments import Cutter, Mismatch, Segment, broken
 
 _BATCH_CELLS = 6_000_000  # logged values at a time
@@ -33,6 +34,7 @@ class Verdict:
     verified: int = 0
     unverified: int = 0  # dropped by the board, logged before the next snapshot, or after a fault
     gaps: int = 0
+    close_calls: int = 0  # segments that matched only once they were rounded another way
     complete: bool = False
     worst_share: float = 0
     typical_tolerance: float = 0
@@ -72,6 +74,16 @@ def _rig(path: Path, table: dict[str, Any], models: Sequence[Path]) -> rigs.Rig:
     )
 
 
+def _judged(batch: Batch, header: dict[str, Any]) -> tuple[Outcome, int]:
+    """The outcome, and how many segments held a close call."""
+    outcome, again = compare(batch), set()
+    while outcome.mismatch and batch.single_precision and outcome.lane not in again:
+        again.add(outcome.lane)
+        reconsider(batch, outcome.lane, header)
+        outcome = compare(batch)
+    return outcome, len(again) - bool(again and outcome.mismatch)
+
+
 def _replay(
     path: Path, header: dict[str, Any], records: Iterator[lines.Record], models: Sequence[Path]
 ) -> Verdict:
@@ -84,7 +96,8 @@ def _replay(
     verdict, cutter, typical = Verdict(engine=header["engine"]), Cutter(records, header, parts), []
     with progress("checking") as bar, np.errstate(all="ignore"):
         for segments in _batches(cutter, parts.row_width):
-            outcome = compare(Batch(segments, parts, header))
+            outcome, close_calls = _judged(Batch(segments, parts, header), header)
+            verdict.close_calls += close_calls
             verdict.verified += outcome.verified
             verdict.worst_share = max(verdict.worst_share, outcome.worst_share)
             typical.append(outcome.typical)

@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     verified: int
     worst_share: float  # of the tolerance
     typical: float  # tolerance, relative to the quantity's size
+    lane: int  # of the mismatch
 
 
 def _so_far(values: np.ndarray) -> np.ndarray:
@@ -108,11 +109,16 @@ def compare(batch: Batch) -> Outcome:
     order = [*range(parts.reported_at, parts.row_width), *range(parts.demand_at, parts.reported_at)]
     order += [SUPERVISOR, *range(parts.dac_at, parts.demand_at), STINGER, FAULT]
     mismatches, shares, relative = zip(*(_column(batch, column) for column in order), strict=True)
-    found = [each for each in (_next_snapshots(batch), *mismatches) if each]
+    in_snapshot = _next_snapshots(batch)
+    found = [each for each in (in_snapshot, *mismatches) if each]
+    first = min(found, key=lambda each: each.sample, default=None)
+    # A snapshot has the number of the sample after the segment that led to it.
+    last_computed = first.sample - (first is in_snapshot) if first else 0
     tolerances = np.concatenate(relative)
     return Outcome(
-        min(found, key=lambda each: each.sample, default=None),
+        first,
         int(batch.sound.sum()),
         max(shares),
         float(np.median(tolerances)) if tolerances.size else 0,
+        max(sum(each.first <= last_computed for each in batch.segments) - 1, 0),
     )

@@ -18,6 +18,7 @@ from ...compiler.symbols import Symbol, term
 from ...compiler.trace import SymbolicBuffer
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le}
+_SPARE_BITS = 29  # of a float64, beyond those of a float32
 
 
 class Lanes:
@@ -60,6 +61,39 @@ class Lanes:
         return np.where(holds, yes, no).astype(self.dtype, copy=False)
 
 
+class RandomRounding(Lanes):
+    """Rounds each result up or down at random to a float32, or to a 30-bit float if `coarse`.
+
+    A result that is exact stays so, which keeps the equations' counters and flags whole.
+    """
+
+    def __init__(self, coarse: bool) -> None:
+        super().__init__(np.float64)
+        self._step = 1 << _SPARE_BITS + 2 * coarse
+        self._random = np.random.default_rng(0)
+
+    def _rounded(self, value: Any) -> Any:
+        if not np.ndim(value):
+            return value
+        bits = value.view(np.int64) + self._random.integers(self._step, size=value.shape)
+        return (bits & -self._step).view(np.float64)
+
+    def sqrt(self, a: Any) -> Any:
+        return self._rounded(super().sqrt(a))
+
+    def add(self, a: Any, b: Any) -> Any:
+        return self._rounded(super().add(a, b))
+
+    def sub(self, a: Any, b: Any) -> Any:
+        return self._rounded(super().sub(a, b))
+
+    def mul(self, a: Any, b: Any) -> Any:
+        return self._rounded(super().mul(a, b))
+
+    def div(self, a: Any, b: Any) -> Any:
+        return self._rounded(super().div(a, b))
+
+
 class Machine:
     """A loop's buffers for `count` lanes. `stored` is the type that they round to, if narrower."""
 
@@ -75,6 +109,7 @@ class Machine:
     def add(self, block: Any, cells: np.ndarray | None = None) -> None:
         """`cells` has a row for each element and a column for each lane."""
         buffer = SymbolicBuffer(block.layout, lambda *loop: self._repeat(buffer, *loop))
+        buffer.fields.traced_rows = lambda *table: self._for_each(buffer, *table)
         self._buffers[id(block)] = buffer
         if block.buffer.typecode == "i":
             self._whole.add(id(buffer))
@@ -133,6 +168,15 @@ class Machine:
                     cells[at] = Symbol(self._algebra, kept.astype(self._algebra.dtype, copy=False))
             buffer.fill(cells)
             cells[:] = buffer.cells
+
+    def _for_each(self, buffer: SymbolicBuffer, name: str, count: int, body: Callable) -> None:
+        """A board stores its values between the rows, which rounds them under `scalar`."""
+        for row in range(count):
+            if self._stored:
+                self._store()
+            body(getattr(buffer.fields, f"{name}{row}"))
+        if self._stored:
+            self._store()
 
     def _repeat(
         self,
