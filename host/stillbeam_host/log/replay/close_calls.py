@@ -37,7 +37,12 @@ def reconsider(batch: Batch, lane: int, header: dict[str, Any]) -> None:
 
     replaced = (batch.reference, *batch.shadows)
     best, *others = nearest = np.argsort(distance)[: len(replaced)]
+    # The DAC's tolerance allows for one code of rounding already, and must not grow by another.
+    codes = slice(batch.parts.dac_at, batch.parts.demand_at)
+    kept = np.zeros(trials.rows.shape[:2], bool)
+    first_codes = batch.reference[: segment.length, codes, lane]
+    kept[:, codes] = abs(trials.reference[:, codes, best] - first_codes) <= 1
     for results, trial in zip(replaced, nearest, strict=True):
-        results[: segment.length, :, lane] = trials.reference[..., trial]
+        np.copyto(results[: segment.length, :, lane], trials.reference[..., trial], where=~kept)
     strayed = difference(ends[:, others], ends[:, [best]]).max(axis=1)
     batch.final[..., lane] = ends[:, best], sizes[:, best], strayed

@@ -63,9 +63,11 @@ def _column(batch: Batch, column: int) -> tuple[Mismatch | None, float, np.ndarr
     size = _so_far(np.where(sound, abs(wanted), 0))
     strays = [difference(shadow[:, column], wanted) for shadow in batch.shadows]
     strayed = _so_far(np.where(sound, np.max(strays, axis=0), 0))
-    strayed = np.maximum(strayed, _usual(strayed[-1:]))
+    is_dac = parts.dac_at <= column < parts.demand_at
+    if not is_dac:  # a code that strays in one segment says nothing of the others
+        strayed = np.maximum(strayed, _usual(strayed[-1:]))
     tolerance, compared = RELATIVE * size + ROUNDINGS * batch.coarseness * strayed, sound
-    if parts.dac_at <= column < parts.demand_at:
+    if is_dac:
         # After a fault nothing is computed, but the DAC must be at neutral.
         tolerance = np.where(sound, 1 + tolerance, 0)
         wanted = np.where(sound, wanted, parts.rig.actuators[column - parts.dac_at].zero)
