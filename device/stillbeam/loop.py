@@ -27,6 +27,7 @@ from .runtime.buffers import (
     STRIKE_WAIT,
     UNREACHED,
     USUAL_NOISE,
+    WITHHELD,
     ZERO,
 )
 from .runtime.faults import FAULTS, INTERRUPTED, TOO_SLOW, WATCHDOG
@@ -233,7 +234,7 @@ class Loop:
 
     def _grant_trial(self) -> None:
         """The user's word counts as evidence that something has been mended."""
-        values = {STRAIN: 0.0, BLIND: BLIND_CYCLES}
+        values = {STRAIN: 0.0, WITHHELD: 0, BLIND: BLIND_CYCLES}
         if self._buffers[LOOP_BUFFER][STATE] != ON:
             values.update({STATE: ON_TRIAL, CONNECTED: 1, PROBE: 0, FAILURES: 1, CAUSE: 0})
         self._command(values)
@@ -360,6 +361,8 @@ class Loop:
         found = ["the estimator does not fit what it sees"] if self._misfit() else []
         if io[STATE] == OFF:
             found.append("control is off, as " + CAUSES[int(io[CAUSE])])
+        elif io[WITHHELD]:
+            found.append("tones are left, as cancelling made them worse")
         if found:
             return "; ".join(found) + ": run stillbeam calibrate"
         if io[UNREACHED]:

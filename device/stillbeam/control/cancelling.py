@@ -47,7 +47,7 @@ def _share(s: "Fields", tone: "Fields", asked: "Scalar") -> "Scalar":
 def _plan(s: "Fields", modes: "Fields") -> None:
     tone, K, needed = rows(modes, "tone", TONES)[-1], Phasors(s.K[0], -s.K[1]), read(modes.needed)
     low, high = s.cancel * s.radians_a_hertz
-    wanted = where((tone.angle > low) & (tone.angle < high), tone.sure, 0.0)
+    wanted = where((tone.angle > low) & (tone.angle < high) & (s.withheld <= 0), tone.sure, 0.0)
     asked = wanted * sqrt(needed.squared_size() * read(tone.phasor).squared_size())
     engaged = wanted * at_most(s.engaged[0] + ENGAGING * modes.tending_pace, 1.0)
     s.engaged = _in_turn(s.engaged, engaged)

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 _LOWEST_DAMPING = 0.3
 _BY_TONE = tuple((name, TONES) for name in ("asked", "cost", "engaged", "unreached", "failing"))
-_CANCELLING = phasors((TONES,), "per_tone") + _BY_TONE + ("price", "planning", "radians_a_hertz")
+_CANCELLING = (
+    phasors((TONES,), "per_tone") + _BY_TONE + ("price", "planning", "withheld", "radians_a_hertz")
+)
 _EVERYWHERE = 1e9  # Hz
 
 

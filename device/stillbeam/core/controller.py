@@ -19,7 +19,7 @@ class Controller(Component):
     """
 
     # For each tone its buffer gives `unreached`, the angle a sample of one that it leaves, and
-    # `failing`, which is 1 if more is left of one than it means to.
+    # `failing`, which is 1 if more is left of one than it means to. The supervisor sets `withheld`.
     CANCELS = False
     outputs = 1
     predictor: "Any" = None  # a component that the controller reads in the estimator's place

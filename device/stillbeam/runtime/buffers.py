@@ -51,6 +51,7 @@ _SUPERVISOR = (
     "blow_level",
     "centring",  # the pace of the actuators' `bias`
     "failing",  # 1 while the controller leaves more of a tone than it means to
+    "withheld",  # 1 once cancelling has been stopped
     "unreached",  # radians a sample of a tone that the controller leaves
 )  # fmt: skip
 _MISFIT = ("misfit", "usual_noise", "usual_inflation")
@@ -75,7 +76,8 @@ CONTROL, CONTROL_WAIT, EXCITE_LEFT = _at("control", "control_wait", "excite_left
 AMPLITUDE0, AMPLITUDE1, WINDOW = _at("amplitude0", "amplitude1", "window")
 STRIKE_WAIT, STRIKE_EVERY, PULSE = _at("strike_wait", "strike_every", "pulse")
 STATE, CAUSE, CONNECTED, PROBE = _at("state", "cause", "connected", "probe")
-STRAIN, FAILURES, BLIND, UNREACHED = _at("strain", "failures", "blind", "unreached")
+STRAIN, FAILURES, BLIND = _at("strain", "failures", "blind")
+WITHHELD, UNREACHED = _at("withheld", "unreached")
 MISFIT, USUAL_NOISE = _at("misfit", "usual_noise")
 
 # The sensors' fields follow the shared ones, and the actuators' follow those.

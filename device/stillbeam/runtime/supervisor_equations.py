@@ -74,6 +74,7 @@ def _consult(s: "Fields", estimator: "Fields") -> None:
     """A calibrated estimator knows more than the readings tell."""
     s.fits, s.revised = estimator.fits, estimator.revisions - s.revisions
     s.revisions = estimator.revisions
+    s.withheld = where(s.revised > 0, 0.0, s.withheld)
     s.relearnt = where(s.revised > 0, 1.0, s.relearnt * (1 - s.connected))
     # The level before a tone is cancelled is one that the loop did not cause.
     heard = (estimator.tone_count > s.tones) & (s.work < HARD) & (s.connected > 0)

@@ -70,6 +70,8 @@ def pause(s: "Fields", offers: "Offers") -> None:
 
     failed = where(s.revised > 0, REVISION, where(own | amplified, 1.0, 0.0))
     s.failures += failed
+    if offers.cancels:  # a model that is too poor to cancel with may still be good enough to damp
+        s.withheld = where((failed > 0) & (s.machine > 0) & (s.failures > 1), 1.0, s.withheld)
     again = RELEARNING if offers.adapts else ON_TRIAL
     state = where(failed > 0, again, where(forced, ON, TESTING))
     s.state = where(s.failures >= MOST_FAILURES, OFF, state)

@@ -15,8 +15,10 @@ from .modal_constants import (
     FADED,
     FADED_IN_PAUSE,
     FADED_WINDOWS,
+    FAINT,
     FALL,
     FALLS,
+    LULL,
     RINGING,
     STOPPED,
     SUDDEN,
@@ -67,4 +69,7 @@ def admitted(s: "Fields", noise: "Scalar") -> "Scalar":
     # Once one mode has changed, the others will have too. Beside a machine, each must show it.
     changing = where(shown * s.waiting > 0.5, CHANGING, at_least(gate.changing - 1, 0.0))
     gate.changing = where(s.machine > 0, 0.0, changing)
-    return where(gate.changing * (1 - s.actuator.pending) > 0.5, 1.0, shown)
+    # After a lull a machine may start, but an unstable mode is caught while it is still faint.
+    gate.lulled = where(shown > 0.5, 0.0, where(now < LULL * noise, 1.0, gate.lulled))
+    expected = where(gate.lulled * now < FAINT * noise, gate.changing, 0.0)
+    return where(expected * (1 - s.actuator.pending) > 0.5, 1.0, shown)

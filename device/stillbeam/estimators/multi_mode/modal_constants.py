@@ -65,4 +65,5 @@ CLAMPED = 0.15  # of a window
 FALL, FALLS = 0.9, 2  # so many falls in a row follow it
 UNSTEADY = 2.5
 AFTERMATH, CHANGING = 6, 50  # windows for which a blow counts, and an adopted change
+LULL, FAINT = 30.0, 100.0  # times the noise
 LINE = 5.0  # a line that is not yet a tone raises doubt at this power, over the residual's

@@ -18,7 +18,7 @@ _ACTUATOR = (
 _ADMISSION = (
     "last", "older", "oldest", "falls",  # the lowest mode's energy, and for how long it has fallen
     "clamped",  # samples of the window in which the input has stood still
-    "sudden", "struck", "changing",  # above 0 after a jump, a blow, and an adopted change
+    "sudden", "struck", "changing", "lulled",  # after a jump, a blow, an adopted change, a lull
     "least", "most", "faded",  # the innovation's energy since the blow, and while it was explained
 )  # fmt: skip
 

@@ -3,24 +3,17 @@
 import math
 from collections import namedtuple
 
-from ...core.checks import count, flat, number, positive
-from ...core.engines import Kernel
+from ...core.checks import flat, number, positive
+from ...core.engines import Kernel, load
 from ...core.estimator import SIGNALS, Estimator
 from ...core.layout import length, offset
 from ..disturbance import tone_layout
-from ..single_mode import radians_per_sample
 from . import modal_layout
-from . import modal_start as start
-from .modal_constants import CORRELATED, HUM_SIGMAS, NOISE_MEMORY
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-MOST_MODES, MOST_EXTRAS, LONGEST_DELAY, MOST_TAPS = 6, 4, 48, 96
-OFFSET_BANDWIDTH, HUM_BANDWIDTH = 0.03, 0.02  # shares of the lowest mode's angle
-_HUM_RANGE = 1.5  # times its calibrated amplitude
-_WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 9
 
 Mode = namedtuple("Mode", ("frequency_hz", "damping_ratio", "gain", "phase_deg"))
 Tone = namedtuple("Tone", ("frequency_hz", "uncontrolled", "amplitude", "volts"))
@@ -56,85 +49,24 @@ class MultiModeEKF(Estimator):
         follow: bool = True,
         engine: "str | None" = None,
     ) -> None:
-        positive("ts", ts)
-        required, phase = ("frequency_hz", "damping_ratio", "gain"), {"phase_deg": 0.0}
-        tables = start.entries("modes", modes, required, dict(phase, bandwidth=0.7, quadrature=0))
-        n = count("the number of modes", len(tables), 1, MOST_MODES)
-        found = [start.Mode(table, ts, table is tables[0]) for table in tables]
-        hums = start.entries("hum", hum, ("frequency_hz", "amplitude"), {"cancel": 1})
-        slows = start.entries("slow", slow, ("rate", "gain"), dict(phase, frequency_hz=0))
-        extras = len(slows) + sum(1 for each in hums if each["cancel"])
-        count("the number of slow states and cancelled hums", extras, 0, MOST_EXTRAS)
-        delay = count("delay", delay, 0, LONGEST_DELAY)
-        taps = [number("feedthrough", tap) for tap in flat(feedthrough)]
-        count("the length of feedthrough", len(taps), 0, MOST_TAPS)
-        sizes = [abs(each) for each in taps]
+        # A rig's buffers come filled from the PC, so its board need not load the code for that.
+        model = None
+        if not self._deferring:
+            checked = load("estimators.multi_mode.modal_model", "ModalModel")
+            model = checked(ts, modes, delay, feedthrough, hum, slow)
+        n, delay, sizes = len(modes), int(delay), [abs(each) for each in flat(feedthrough)]
+        taps = max(len(sizes), delay + 2)
+        extras = len(slow) + sum(1 for each in hum if each.get("cancel", 1))
         crosstalk_tap = sizes.index(max(sizes)) if any(sizes) else delay
-        taps += [0.0] * (delay + 2 - len(taps))
-        taps[delay] += sum(mode.static.real for mode in found)
 
-        self.reported, self.guess_hz = modal_layout.reported(n), tables[0]["frequency_hz"]
-        layouts = modal_layout.layout(n, len(taps), extras, len(hums)) + self.TUNING, SIGNALS
-        options = delay, crosstalk_tap, extras, len(hums)
-        variant = "_%d_%d" % (n, len(taps)) + "_%d_%d_%d_%d" % options
+        self.reported, self.guess_hz = modal_layout.reported(n), float(modes[0]["frequency_hz"])
+        layouts = modal_layout.layout(n, taps, extras, len(hum)) + self.TUNING, SIGNALS
+        options = delay, crosstalk_tap, extras, len(hum)
+        variant = "_%d_%d" % (n, taps) + "_%d_%d_%d_%d" % options
         super().__init__(Kernel(__name__, layouts, variant, options), ts, engine)
-        self["feedthrough"] = taps
-        # Behind an accelerometer the feedthrough cancels the modes' static responses.
-        seen = found[0].static.real
-        self["deflection"] = seen * (sum(taps) * seen > 0.5 * abs(found[0].static) ** 2)
         self.tune(noise_floor=noise_floor, follow=follow)
-        gains = start.discrete_gains([complex(m.bandwidth, -m.quadrature) for m in found])
-        self._start_modes(found, gains)
-        self._set("over_delay", [mode.pole**delay for mode in found])
-        self._start_extras(hums, slows, found[0])
-
-    def _set(self, name: str, values: "list[complex]") -> None:
-        self[name + ".re"], self[name + ".im"] = [z.real for z in values], [z.imag for z in values]
-
-    def _start_modes(self, modes: "list[start.Mode]", gains: "list[complex]") -> None:
-        statics = [mode.static for mode in modes]
-        self._set("calibrated", statics)
-        self._set("static", statics)
-        self._set("pole", [mode.pole for mode in modes])
-        self._set("drive", [mode.static * (1 - mode.pole) for mode in modes])
-        self._set("correction", gains)
-        self["angle"], self["gain"] = [mode.angle for mode in modes], [abs(z) for z in statics]
-        self["radius"] = [abs(mode.pole) for mode in modes]
-        self["trust"] = self["odds"] = [1] * len(modes)
-        self["wide"] = start.candidate_gains(modes)
-        first, variances, self["least"], self["most"] = start.parameters(modes)
-        self["parameters"] = self["frozen"] = self["proposed"] = self["adopted"] = first
-        self["first_variance"], self["actuator_gain"] = variances, 1
-        for i, variance in enumerate(variances):
-            self["row%d.P" % i] = [variance * (i == j) for j in range(len(first))]
-
-        period = start.time_scale(modes)
-        self["offset_gain"] = OFFSET_BANDWIDTH * modes[0].angle
-        self["window"] = window = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
-        tone_layout.start(self, modes[0].angle, window / (window - len(modal_layout.TURNS)))
-        self["pace"] = min(NOISE_MEMORY / period, 0.5)
-        self["redundancy"] = max(CORRELATED * period, 1)
-
-    def _start_extras(self, hums: list, slows: list, lowest: "start.Mode") -> None:
-        self["hum_power"] = power = sum(each["amplitude"] ** 2 for each in hums) / 2
-        self["hum_limit"] = HUM_SIGMAS * math.sqrt(power + self["noise_floor"] ** 2)
-        rows, ts = [], self.ts
-        poles = [start.phasor(1, radians_per_sample(ts, each["frequency_hz"])) for each in hums]
-        if hums:
-            self._set("hum_turn", poles)
-            self["hum_powers"] = [each["amplitude"] ** 2 / 2 for each in hums]
-        for each, pole in zip(hums, poles):
-            if each["cancel"]:
-                most = _HUM_RANGE * abs(each["amplitude"]) + self["noise_floor"]
-                rows.append((pole, 0j, HUM_BANDWIDTH * lowest.angle, most))
-        for each in slows:
-            radius = math.exp(-number("rate", each["rate"], 0) * ts)
-            pole = start.phasor(radius, 2 * math.pi * each["frequency_hz"] * ts)
-            rows.append((pole, start.static_response(each) * ts, 0, 1e18))
-        if rows:
-            all_poles, drives, self["extra_gain"], self["extra_most"] = zip(*rows)
-            self._set("extra_pole", list(all_poles))
-            self._set("extra_drive", list(drives))
+        if model:
+            model.fill(self)
 
     def _checked(self, name: str, value: "Any") -> "Any":
         return positive(name, value) if name == "noise_floor" else number(name, value, 0)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from stillbeam.companion import multi_mode_ekf
+from stillbeam.companion import modal_model
 
 from .plant import Plant, pairs
 
@@ -42,8 +42,8 @@ class Feedback:
         poles, lowest = plant.each("pole"), plant.modes[0].angle
         hums = np.exp(1j * np.array(cancelled) - 1e-9)
         self.model = plant.response(angle)
-        self._steady = 1 + multi_mode_ekf.OFFSET_BANDWIDTH * lowest / (q - 1)
-        self._steady += multi_mode_ekf.HUM_BANDWIDTH * lowest * pairs(hums, hums, q).sum(axis=0)
+        self._steady = 1 + modal_model.OFFSET_BANDWIDTH * lowest / (q - 1)
+        self._steady += modal_model.HUM_BANDWIDTH * lowest * pairs(hums, hums, q).sum(axis=0)
         _, direction = _regulator(plant, np.zeros(len(poles)))
         ahead = direction * poles**plant.delay
         self._predicted = pairs(poles, poles, q), pairs(-1j * poles, poles, q)[0]
@@ -73,9 +73,7 @@ def observer_is_stable(plant: Plant, setting: np.ndarray, cancelled: Sequence[fl
     real, quadrature = _observer_gains(plant, setting)
     lowest, hums = plant.modes[0].angle, len(cancelled)
     poles = np.r_[plant.each("pole"), np.exp(1j * np.array(cancelled)), 1]
-    steady = [multi_mode_ekf.HUM_BANDWIDTH * lowest] * hums + [
-        multi_mode_ekf.OFFSET_BANDWIDTH * lowest
-    ]
+    steady = [modal_model.HUM_BANDWIDTH * lowest] * hums + [modal_model.OFFSET_BANDWIDTH * lowest]
     gains = np.r_[real, steady, -quadrature, np.zeros(len(poles) - 1)]
     A = _as_real(poles)
     # The offset has no imaginary part.

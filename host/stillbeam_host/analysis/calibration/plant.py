@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import modal_start, multi_mode_ekf
+from stillbeam.companion import modal_model, modal_start
 
 from ..modal import ModalFit
 
@@ -71,7 +71,7 @@ def _with_whole_delay(fit: ModalFit) -> ModalFit:
     # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
     behind = (_MOST_LEAD - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
     more = round((behind - _MOST_LEAD) / np.angle(pole))
-    more = max(min(more, multi_mode_ekf.LONGEST_DELAY - fit.lag), 0)
+    more = max(min(more, modal_model.LONGEST_DELAY - fit.lag), 0)
     poles, residues = np.r_[fit.poles, fit.slow_poles], np.r_[fit.residues, fit.slow_residues]
     fir = np.r_[fit.fir, np.zeros(max(fit.lag + more - len(fit.fir), 0))]
     fir[fit.lag : fit.lag + more] += (poles ** np.arange(more)[:, None] @ residues).real
@@ -109,7 +109,7 @@ def from_fit(fit: ModalFit, hums: list[tuple[float, float]], least_noise: float)
         ts=ts,
         tables=tables,
         delay=fit.lag,
-        feedthrough=[rounded(tap) for tap in fit.fir[: multi_mode_ekf.MOST_TAPS]],
+        feedthrough=[rounded(tap) for tap in fit.fir[: modal_model.MOST_TAPS]],
         slow=slow,
         hums=[(2 * np.pi * ts * hertz, amplitude) for hertz, amplitude in hums],
         noise=rounded(max(fit.noise, least_noise), 3),

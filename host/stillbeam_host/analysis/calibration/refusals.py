@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stillbeam.companion import multi_mode_ekf
+from stillbeam.companion import modal_model
 
 from ...errors import UserError
 from ...rig import Rig
@@ -110,7 +110,7 @@ def require_usable_fit(fit: ModalFit, u: np.ndarray, guess_hz: float | None) -> 
             f" lowest one's gain is uncertain by {unsure:.0%}. Keep other forces off the"
             " structure, tighten what rattles, and record for longer"
         )
-    if fit.lag > (longest := multi_mode_ekf.LONGEST_DELAY):
+    if fit.lag > (longest := modal_model.LONGEST_DELAY):
         raise UserError(
             f"the delay is {fit.lag} samples, and at most {longest} can be predicted:"
             f" raise ts to about {2 * fit.lag * fit.ts / longest:.2g}"
