@@ -20,7 +20,7 @@ from ..board.measuring.excitation import Measurement
 from ..board.packaging import package
 from ..errors import UserError
 from ..log.lines import MAGIC
-from ..simulation.scenarios import cantilever
+from ..simulation import scenarios
 from ..simulation.shaking import shaken
 from ..support.files import replacing, require_writable
 from ..support.report import Report
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=positive_number, help="how long to record; default: 300 guessed periods")
     add("--save-recording", type=Path, metavar="FILE.csv", help="keep what was measured")
     add("--port", help="as mpremote names it; default: the one board there is")
-    add("--scenario", metavar="FILE", help="measure this simulated structure, or `cantilever`")
+    add("--scenario", metavar="FILE", help="a simulated structure, `cantilever` or `panel`")
     options.add_arguments(parser, "--recording")
     add = parser.add_argument_group("a recording's columns").add_argument
     add("--input", metavar="COLUMN", help="the volts, held from each row on (default: u)")
@@ -138,7 +138,7 @@ def _measured(
 
 def _outcome(arguments: argparse.Namespace) -> procedure.Outcome:
     if arguments.scenario:
-        structure = cantilever.or_file(arguments.scenario)
+        structure = scenarios.or_file(arguments.scenario)
         rig = rigs.load(arguments.rig) if arguments.rig else structure.rig
         return _measured(arguments, rig, functools.partial(shaken, structure.under(rig)))
     rig = rigs.load(arguments.rig)

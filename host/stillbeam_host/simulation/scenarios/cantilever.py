@@ -1,6 +1,5 @@
 """The reference beam as a real one would be: five modes, an accelerometer and ordinary lags."""
 
-from pathlib import Path
 from typing import Any
 
 from ...support.report import Report
@@ -39,13 +38,6 @@ _EVENTS = [
     {"at": 6.5, "strike": True},
     {"at": 9.5, "strike": True},
 ]
-
-
-def or_file(name: str | Path) -> structure.Structure:
-    """A scenario file, or by its name this cantilever, at rest."""
-    if str(name).lower() == NAME and not Path(name).is_file():
-        return structure.from_table(TABLE)
-    return structure.load(Path(name))
 
 
 def _run(choices: Choices) -> Report:
