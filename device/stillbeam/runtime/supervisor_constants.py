@@ -6,7 +6,7 @@ checked with `python -m trials` in tools/, on seeds 100 to 299.
 """
 
 CENTRE_PACE = 0.25  # of those means, each period
-SHORTEST_CYCLE, LONGEST_CYCLE = 0.75, 24  # periods
+SHORTEST_CYCLE, SWAY, LONGEST_CYCLE = 0.75, 4, 24  # periods
 RAIL = 0.49  # of the range, from its middle: beyond it a reading is clipped
 LOUD = (20 / 4096) ** 2  # a level that is no sensor's noise
 

@@ -23,6 +23,7 @@ from .supervisor_constants import (
     SHORT_REACH,
     SLOW_STRAIN,
     STEADY,
+    SWAY,
     UNCHANGED,
     WORSE,
 )
@@ -64,6 +65,8 @@ def _strain(s: "Fields", offers: "Offers") -> "Scalar":
         known = s.doubt < at_most(s.tones, 1.0)
         strain = where(hard, where(is_in(s, ON_TRIAL), where(known, 0.0, 1.0), s.doubt), 0.0)
         strain = at_least(strain, where(busy, SLOW_STRAIN * s.doubt, 0.0))
+        # Damping has no work to do far below the lowest mode, where the model cannot be checked.
+        strain = at_least(strain, where((work > GENTLE) & (s.cycle > SWAY), SLOW_STRAIN, 0.0))
         strain = at_least(strain, where(work > HARD, LEAST_DOUBT * work, 0.0))
         # It knows its period, so a slow swing counts for its whole length.
         strain *= at_least(s.cycle, 1.0)
@@ -72,7 +75,8 @@ def _strain(s: "Fields", offers: "Offers") -> "Scalar":
         steady = where(_near(level, s.driven_level, STEADY), 1.0, 0.0)
         some = clip(at_most(s.doubt + steady, 1.0) * work * (1 / HARD), SLOW_STRAIN, 1.0)
         strain = where(hard, 1.0, where(busy, some, 0.0))
-        unchanged = 2 * SLOW_STRAIN * s.doubt
+        unhelped = where(level > DEEP_FALL * s.baseline, steady, 0.0)
+        unchanged = 2 * SLOW_STRAIN * at_least(s.doubt, unhelped)
         changed = at_least(0.5 * at_most(steady + s.doubt, 1.0), SLOW_STRAIN)
 
     # The force that a test has found may end, and leave a vibration of the loop's own in its place.

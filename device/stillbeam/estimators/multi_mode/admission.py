@@ -70,6 +70,7 @@ def admitted(s: "Fields", noise: "Scalar") -> "Scalar":
     changing = where(shown * s.waiting > 0.5, CHANGING, at_least(gate.changing - 1, 0.0))
     gate.changing = where(s.machine > 0, 0.0, changing)
     # After a lull a machine may start, but an unstable mode is caught while it is still faint.
-    gate.lulled = where(shown > 0.5, 0.0, where(now < LULL * noise, 1.0, gate.lulled))
+    calm = now + energy.lowest < LULL * noise
+    gate.lulled = where(shown > 0.5, 0.0, where(calm, 1.0, gate.lulled))
     expected = where(gate.lulled * now < FAINT * noise, gate.changing, 0.0)
     return where(expected * (1 - s.actuator.pending) > 0.5, 1.0, shown)
