@@ -67,7 +67,8 @@ def _strain(s: "Fields", offers: "Offers") -> "Scalar":
         strain = at_least(strain, where(busy, SLOW_STRAIN * s.doubt, 0.0))
         # Damping has no work to do far below the lowest mode, where the model cannot be checked.
         strain = at_least(strain, where((work > GENTLE) & (s.cycle > SWAY), SLOW_STRAIN, 0.0))
-        strain = at_least(strain, where(work > HARD, LEAST_DOUBT * work, 0.0))
+        distrust = clip(s.failures, LEAST_DOUBT, 1.0)
+        strain = at_least(strain, where(work > HARD, distrust * work, 0.0))
         # It knows its period, so a slow swing counts for its whole length.
         strain *= at_least(s.cycle, 1.0)
         unchanged, changed = EXCUSED_STRAIN * s.doubt, SLOW_STRAIN * s.doubt

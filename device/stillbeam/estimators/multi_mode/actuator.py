@@ -132,6 +132,8 @@ def weigh(s: "Fields", noise: "Scalar") -> None:
 
     gain, least = abs(s.actuator_gain) * factor, where(s.probed > 0, LEAST_PROBED_GAIN, LEAST_GAIN)
     plausible = (size > LEAST_CHANGE) & (gain > least) & (gain < MOST_GAIN)
+    # Reversed modes fit the same line, so they wait until the probe has spoken on this change.
+    fit.awaited = fit.probing * (1 - abs(s.fits)) * at_least(fit.awaited, fit.pending)
     fit.pending = where(plausible, where(s.probed > 0, shown, proved), 0.0)
 
 

@@ -120,7 +120,7 @@ def judge(s: "Fields") -> None:
     allowed, follows = admitted(s, noise), where(s.follow > 0, 1.0, 0.0)
     # No force can imitate the answer to a probe.
     s.rescaled = where((allowed > 0.5) | (s.probed > 0), follows * fit.pending, 0.0)
-    s.proved = s.pending * (allowed * follows * (1 - fit.pending))
+    s.proved = s.pending * (allowed * follows * (1 - at_least(fit.pending, fit.awaited)))
     s.pending = (s.pending - s.proved) * (1 - s.rescaled)
     s.revisions += s.rescaled + at_most(sum(s.proved), 1.0)
     s.restarted = at_least(s.restarted, s.rescaled)
