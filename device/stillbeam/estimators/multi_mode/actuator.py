@@ -124,7 +124,8 @@ def weigh(s: "Fields", noise: "Scalar") -> None:
     angle = split(s.parameters - s.adopted)[0]
     moved = dot(angle * angle, s.pending / split(s.first_variance)[0]) + s.admission.changing
     unbeaten = missed + noise < where(moved > MOVED, 1 / RIVAL, RIVAL) * (s.energy.frozen + noise)
-    held = where(missed < CONTRADICTED * (reference + noise), fit.pending, 0.0)
+    outdone = (moved > MOVED) & (missed > RIVAL * (s.energy.frozen + noise))
+    held = where(outdone | (missed > CONTRADICTED * (reference + noise)), 0.0, fit.pending)
     proved = where((fit.odds > ACTUATOR_ODDS) & (evidence > 1) & unbeaten, 1.0, held)
     factor = abs(1 + fit.change)
     size = (abs(fit.change) + abs(fit.crosstalk)) / at_least(factor, 1.0)  # of the larger gain
