@@ -34,7 +34,7 @@ LEVELS = {
 MOST_AMPLIFIED = {1: 6, 2: 7, 3: 9}
 STEPPING = np.repeat([75, 85, 75, 65, 75], 3 * RATE)
 SWEEPING = np.interp(TIME[5 * RATE :], [10, 14.5], [50, 95])
-_FXLMS_STEPS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15)
+_FXLMS_STEPS = (0.005, 0.01, 0.015, 0.02, 0.025, 0.03, 0.04, 0.06, 0.1, 0.15, 0.2, 0.3)
 _RIG = {
     "version": 1, "board": "STM32F4DISC", "ts": 1 / RATE, "enable_pin": "PE8",
     "sensor": [{"pin": "PA1", "scale": 0.4}],
