@@ -8,6 +8,7 @@ from ...core.engines import Kernel, load
 from ...core.estimator import SIGNALS, Estimator
 from ...core.layout import length, offset
 from ..disturbance import tone_layout
+from ..disturbance.tone_layout import TONES
 from . import modal_layout
 
 TYPE_CHECKING = False
@@ -89,7 +90,7 @@ class MultiModeEKF(Estimator):
         as it is, and `volts` is that of the input."""
         first = offset(self.layout, "tone0.phasor.re")
         # One slice, so that an interrupt cannot move the tones meanwhile.
-        cells = self.buffer[first : first + tone_layout.TONES * _TONE_CELLS]
+        cells = self.buffer[first : first + TONES * _TONE_CELLS]
         found = [cells[at : at + 4] for at in range(_TONE_ANGLE, len(cells), _TONE_CELLS)]
         per_angle = 1 / (2 * math.pi * self.ts)
         return sorted(Tone(each[0] * per_angle, *each[1:]) for each in found if each[0])
