@@ -44,7 +44,9 @@ def ration(s: "Fields") -> None:
     """A guessed model can turn unstable at any time. So it gets the full drive only against what
     is plainly from outside: a jump of the reading, a force that a test has found, or the PRBS."""
     on, disconnected = is_in(s, ON), s.control_wait + s.excite_left + 1 > s.control
-    reach = where(s.work < AT_REST, SHORT_REACH, s.reach)
+    # A blow can end a cycle before the controller has answered it, and that cycle is no rest.
+    rests = (s.work < AT_REST) & (s.level < UNCHANGED * s.driven_level)
+    reach = where(rests, SHORT_REACH, s.reach)
     forced = (s.level < s.baseline) & (s.doubt <= 0)
     s.reach = where(on, where(disconnected | forced, FULL_REACH, reach), SHORT_REACH)
     least = where(s.failures + s.misfit > 0, LEAST_BLOW, LOUD)
