@@ -30,7 +30,7 @@ class Conditioner(Component):
         self.sensors = count("sensors", channels[0], 1, SENSORS)
         self.inputs = count("inputs", channels[1], 0, INPUTS)
         options = self.sensors, self.inputs
-        channel = ("started", "origin", "last") + layouts[1]
+        channel = ("started", "held", "origin", "last") + layouts[1]
         layout = layouts[0] + tuple(("channel%d" % i, channel) for i in range(sum(options)))
         variant += "_%d%d" % options
         super().__init__(Kernel(home, (layout, SIGNALS), variant, options), engine)

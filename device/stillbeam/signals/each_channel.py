@@ -25,5 +25,11 @@ def filter_each(
             # Counting from the first sample keeps a sensor's offset from looking like a step.
             channel.origin = where(channel.started > 0, channel.origin, where(finite, raw, 0.0))
             channel.started = where(finite, 1.0, channel.started)
-        channel.last = where(finite, raw - channel.origin, channel.last)
-        values[at] = where(finite, apply(channel, channel.last), raw)
+        value = filled = where(finite, raw - channel.origin, channel.last)
+        if number < sensors:
+            # The loop skips a blow's first sample. Make up for the one held in its place, as if
+            # that had lain halfway, or the filter would spread the error over all its length.
+            filled = value + channel.held * (value - channel.last)
+            channel.held = where(finite, 0.0, 0.5 * channel.started)
+        channel.last = value
+        values[at] = where(finite, apply(channel, filled), raw)
