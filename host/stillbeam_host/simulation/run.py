@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import Loop, offset, registers
+from stillbeam.companion import Loop, registers
 
 from ..log import tones
 from ..rig import Assembly
@@ -73,11 +73,11 @@ def true_probes(structure: Structure) -> dict[str, Callable[[World], float]]:
 
 
 def _probes(structure: Structure, wiring: Wiring, estimates: bool) -> dict[str, Probe]:
-    sensor = structure.rig.sensors[0]
+    sensor, codes = structure.rig.sensors[0], wiring.codes.buffer
     probes: dict[str, Probe] = {
-        "y": lambda *_: (wiring.codes.buffer[registers.ADC] - sensor.zero) * sensor.scale,
+        "y": lambda *_: (codes[registers.ADC] - sensor.zero) * sensor.scale,
         "u": lambda _, world: (world.volts() or [0.0])[0],
-        "supervisor": lambda *_: wiring.codes.buffer[registers.SUPERVISOR],
+        "supervisor": lambda *_: codes[registers.SUPERVISOR],
     }
     for name in ESTIMATES if estimates else ():
         if all(hasattr(each, name) for each in wiring.estimators):

@@ -6,7 +6,6 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import cont2discrete
 
-from stillbeam.companion import buffers, offset
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.plant.beam import Beam
 from stillbeam_host.simulation.reduction import reductions, without_control
@@ -167,15 +166,20 @@ def fixed_controller(frequency_hz, damping_ratio, events):
     mode = {"stiffness": mass * omega**2, "damping": 2 * damping_ratio * omega * mass}
     table = {"version": 1, "seconds": 6, "rig": {"ts": 0.002, **parts}, "event": events}
     made = structure.from_table(table | {"mode": mode | {"force_per_volt": gain}})
-    at = offset(buffers.loop_layout(1, 1), "paused")
-    return simulate(made, probes={"paused": lambda loop, _: loop._buffers[buffers.LOOP_BUFFER][at]})
+    return simulate(made)
 
 
 @pytest.mark.parametrize("shaken", [{}, {"excite": 10}])
 @pytest.mark.parametrize("polarity", [1, -1])
 def test_an_instability_that_levels_off_at_the_limits_is_paused(shaken, polarity):
     run = fixed_controller(30, 0.02, [{"at": 0.5, "strike": True, "polarity": polarity} | shaken])
-    assert run.fault is None and run.columns["paused"].any() == (polarity < 0)
+    assert run.fault is None and run.columns["supervisor"].any() == (polarity < 0)
+
+
+def test_the_reading_of_a_skipped_sample_is_shown_as_it_was_measured():
+    """The fused kernel has one buffer for what was measured and what the estimator is given."""
+    run = simulate(wired([{"at": 0.1, "spike": 8}], 0.2, startup={"seconds": 0}), "thumb")
+    assert run.loop.estimator.skipped == 1 and 7.9 < run.columns["y"].max() < 8.1
 
 
 def test_hard_and_repeated_blows_do_not_trip():
