@@ -26,7 +26,11 @@ from cosmic_ray.ast import ast_nodes
 ROOT = Path(__file__).resolve().parent.parent
 LIBRARY, TESTS = ROOT / "device" / "stillbeam", ROOT / "host" / "tests"
 GROUPS = {  # the sources, and their tests
-    "faults": ("runtime/*_equations.py", "runtime/test_*_rules.py"),
+    "faults": (
+        "runtime/drive_equations.py runtime/f*_equations.py runtime/misfit_equations.py"
+        " runtime/sense_equations.py",
+        "runtime/test_*_rules.py",
+    ),
     "tick": ("runtime/tick.py runtime/exchange.py", "runtime/test_tick.py"),
     "controllers": ("control/*_equations.py", "control/test_*_steps.py"),
     "adaptive": ("estimators/adaptive/*.py", "estimators/test_adaptive_steps.py"),

@@ -267,25 +267,26 @@ def test_the_split_kernels_give_what_the_whole_does_and_write_the_dac_first(monk
         twins.append((loop, bench, parts.io))
 
     world.enable(1)
-    corrections = pauses = 0
+    states = set()
     for sample in range(500):
         if sample == 200:
             world.strike()
             world.polarity = -1
             for loop, *_ in twins:
                 loop.estimator.tune(drift=0, impact_change=0, misfit_change=0)
-        codes, paused = [world.read(0) >> 4], twins[0][2]["paused"]
+        codes = [world.read(0) >> 4]
         for loop, bench, _ in twins:
             bench.now, bench.codes = 10_000 * sample, codes
             bench.events.clear()
             loop._tick.run(None)
         (whole, one, io), (_, other, other_io) = twins
         ((_, code),), ((_, first), (_, last)) = one.events, other.events
-        assert last == code and list(other_io.buffer) == pytest.approx(list(io.buffer), rel=1e-4)
-        corrections, pauses = corrections + (first != last), pauses + (io["paused"] != paused)
+        assert first == last == code
+        assert list(other_io.buffer) == pytest.approx(list(io.buffer), rel=1e-4)
+        states.add(whole.state)
         world.write(0, code)
         world.advance(chosen.ts)
-    assert whole.fault is None and 0 < corrections <= pauses
+    assert whole.fault is None and {"on", "testing"} <= states
 
 
 def test_the_default_rig_gets_it_and_it_stays_short(monkeypatch):

@@ -6,8 +6,10 @@ Each threshold is tried just below, exactly on it, and just above.
 from math import inf, nan
 from types import SimpleNamespace
 
+import pytest
+
 from plain_fields import holds, loop_fields
-from stillbeam.runtime import backoff_equations, fault_equations, misfit_equations
+from stillbeam.runtime import fault_equations, misfit_equations
 from stillbeam.runtime.faults import FAULTS
 
 WINDOW = 40  # so "driven", a mean of 5 %, is an effort of 2
@@ -22,7 +24,7 @@ def window_ends(*spans, bits=(12, 12), stride=0, **given):
     for i, (low, high) in enumerate(spans):
         given[f"sensor{i}"] = {"lowest": low, "highest": high, "last": low, "stride": stride}
     s = loop_fields(len(spans), **given)
-    fault_equations.watch_sensors(s, [low for low, _ in spans], bits[: len(spans)], QUIET)
+    fault_equations.watch_sensors(s, [low for low, _ in spans], bits[: len(spans)], QUIET, False)
     return s
 
 
@@ -39,28 +41,24 @@ def test_a_sample_widens_the_span_and_averages_the_steps():
     ):
         seen = {"lowest": 100, "highest": 200, "last": 150, "stride": 3}
         s = loop_fields(window=WINDOW, heard=2, sensor0=seen)
-        fault_equations.watch_sensors(s, [code], (12,), SimpleNamespace(activity=0.25))
+        fault_equations.watch_sensors(s, [code], (12,), SimpleNamespace(activity=0.25), False)
         holds(s.sensor0, lowest=lowest, highest=highest, last=code, stride=stride)
         holds(s, heard=2.25, elapsed=1)
 
 
-def test_a_windows_four_tasks_take_the_samples_after_it(monkeypatch):
-    s, done = loop_fields(2, window=10, patience=3), []
-    monkeypatch.setattr(backoff_equations, "seek_force", lambda _, n: done.append(("force", n)))
-    monkeypatch.setattr(backoff_equations, "judge_pause", lambda _, n: done.append(("pause", n)))
-    monkeypatch.setattr(misfit_equations, "judge", lambda *_: done.append("fit"))
+@pytest.mark.parametrize("listens", [True, False])
+def test_the_fit_is_judged_in_the_sample_after_the_sensors(monkeypatch, listens):
+    s, judged = loop_fields(2, window=10, patience=3), []
+    monkeypatch.setattr(misfit_equations, "judge", lambda *_: judged.append(k))
     for k in range(1, 34):
-        done.clear()
-        dkf = SimpleNamespace(activity=1, inflation=1, means=None)
-        fault_equations.watch_sensors(s, [500, 500], (10, 12), dkf)
-        tasks = {1: [("force", 1024)], 2: [("pause", 1024)], 3: ["fit"]}
-        assert done == (tasks.get(k % 10, []) if k > 10 else [])
+        fault_equations.watch_sensors(s, [500, 500], (10, 12), SimpleNamespace(activity=1), listens)
         assert s.heard == k % 10
+    assert judged == ([11, 21, 31] if listens else [])
 
 
 def test_a_window_leaves_its_summary_and_starts_afresh():
-    s = window_ends((300, 700), (5, 9), bits=(12, 8), span=77, effort=1.5, heard=4)
-    holds(s, span=400, last_span=77, clearance=300, last_effort=1.5, last_heard=4)
+    s = window_ends((300, 700), (5, 9), bits=(12, 8), effort=1.5, heard=4)
+    holds(s, span=400, clearance=300, last_effort=1.5, last_heard=4)
     holds(s, effort=0, heard=0, verdict=0)
     holds(s.sensor0, lowest=4095, highest=0)
     holds(s.sensor1, lowest=255, highest=0)
@@ -103,14 +101,14 @@ def test_quiet_windows_are_counted_while_driven():
 
 
 def test_not_responding_needs_patience_the_prbs_and_a_narrow_span():
-    def found(span=5, silent=2, excite_left=1, bits=12):
+    def found(span=5, silent=2, excite_left=1, amplitude0=0.5, bits=12):
         given = {"silent": silent, "excite_left": excite_left, "effort": 9, "bits": (bits, 16)}
-        return fault((500, 500 + span), (900, 999), **given)
+        return fault((500, 500 + span), (900, 999), amplitude0=amplitude0, **given)
 
     assert [found(silent=each) for each in (1, 2, 3)] == [None, SILENT, SILENT]
     assert [found(span=each) for each in (127, 128, 129)] == [SILENT, None, None]
     assert [found(span=each, bits=10) for each in (31, 32)] == [SILENT, None]
-    assert found(excite_left=0) is None
+    assert found(excite_left=0) is found(amplitude0=0) is None
 
 
 def test_the_estimate_must_be_finite_in_range_and_of_positive_variance():
@@ -133,14 +131,13 @@ def adaptive(noise=1.0, inflation=3.0, tracking=1.0):
 
 
 def test_an_estimate_is_lost_if_it_stays_quiet_while_the_codes_move_widely():
-    def noticed(silent=3, span=500, estimator=None):
-        s = loop_fields(window=9, elapsed=11, turn2=1, patience=3, silent=silent, span=span)
-        fault_equations.watch_sensors(s, [99], (12,), estimator or adaptive())
+    def noticed(silent=3, span=500):
+        s = loop_fields(window=9, elapsed=9, turn0=1, patience=3, silent=silent, span=span)
+        fault_equations.watch_sensors(s, [99], (12,), adaptive(), True)
         return s.misfit
 
     assert [noticed(silent=each) for each in (2, 3, 4)] == [0, 1, 1]
     assert [noticed(span=each) for each in (127, 128, 129)] == [0, 1, 1]
-    assert not noticed(estimator=SimpleNamespace(activity=0, inflation=1))  # not DKF or EKF
 
 
 def fitted(estimator, lost=False, **given):
@@ -172,5 +169,10 @@ def test_only_vibration_that_fits_ends_the_notice_in_64_windows():
 
 def test_the_usual_noise_is_learnt_at_rest_or_under_the_prbs():
     holds(fitted(adaptive(5, 7)), usual_noise=3, usual_inflation=3)
-    for given in ({"last_heard": 0}, {"excite_left": 1}, {"last_heard": 0, "excite_left": 2}):
+    for given in (
+        {"last_heard": 0},
+        {"excite_left": 1},
+        {"last_heard": 0, "excite_left": 2},
+        {"probe": 0.3},
+    ):
         holds(fitted(adaptive(5, 7), **given), usual_noise=5, usual_inflation=7)

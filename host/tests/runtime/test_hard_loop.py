@@ -6,19 +6,21 @@ import struct
 import pytest
 
 from runtimes import desktop_target, run_on_desktop
+from stillbeam.core.layout import length
 from stillbeam.runtime.registers import FAULT
 from stillbeam_host import rig
 from stillbeam_host.board.packaging import library, rewriting
+from stillbeam_host.log.state import Parts
 from stillbeam_host.simulation.hardware import SimulatedHardware
 from stillbeam_host.simulation.plant.world import World
-from workbench import wired
+from workbench import ROOT, wired
 
 # Desktop MicroPython cannot run Thumb code, so an integer kernel in viper stands in for it.
 AROUND_AN_INTEGER_KERNEL = """
 import gc, micropython, time
 from array import array
 from stillbeam.runtime.stream import Stream
-from stillbeam.runtime.registers import DAC, HEAD, MAIL, STINGER, TAIL
+from stillbeam.runtime.registers import DAC, HEAD, MAIL, STINGER, SUPERVISOR, TAIL
 from stillbeam.runtime.tick import address
 from stillbeam.runtime.exchange import exchange
 from stillbeam.loop import Loop
@@ -32,6 +34,7 @@ def kernel(codes: uint, io: uint, estimator: uint, controller: uint):
     state[3] = (state[3] * 75 + 74) & 0xFFFF
     r[DAC] = state[3] - 32768 if state[3] & 64 else state[3] >> 4
     r[STINGER] = state[3] >> 15
+    r[SUPERVISOR] = state[3] % 5
 
 def stage(first, second):
     pass
@@ -45,12 +48,12 @@ class Hardware:
     reads, writes, enable, stinger, micros = (int,), (write,), bool, bool, staticmethod(int)
     cycles, megahertz, connect = int, 1, int
 
-buffers = [array("i", REGISTERS)] + [array("f", [0] * 40) for _ in range(3)]
-plans = {0: (0, {0: (((stage, 2, 1), (kernel, 0, 1, 2, 3)), 10)})}
+buffers = [array("i", REGISTERS)] + [array("f", [0] * size) for size in SIZES]
+plans = {0: (0, {0: (((stage, 2, 1), (kernel, 0, 1, 2, 3)), REPORTED)})}
 handles = [address(each, 0) for each in buffers]
 initial, names = ((b"", 0),) * 3, (("a",), (), ())
 loop = Loop(Hardware(), 0.01, "thumb", buffers, handles, initial, plans, names, None, exchange)
-Stream(loop, len, 1, 32, 12)
+Stream(loop, len, 1, 32, RING_WORDS)
 tick, r, mail = loop._tick, buffers[0], [(buffers[2], 5, 1.5)]
 run, logged = tick.run, 0
 
@@ -77,17 +80,28 @@ print((after - before, logged, list(seen[:2]), buffers[2][5], loop.fault))
 """
 
 
-def test_ten_thousand_ticks_allocate_nothing_and_stay_inside_the_limits(tmp_path, missing_runtime):
+@pytest.mark.parametrize("path", [None, ROOT / "host/tests/data/rig-1-calibrated.toml"])
+def test_ten_thousand_ticks_allocate_nothing_and_stay_inside_the_limits(
+    tmp_path, missing_runtime, path
+):
     target = desktop_target(missing_runtime)
-    default = rig.load(None)
-    registers = list(rig.Assembly(default, "numpy").wiring.codes.buffer)
-    source = AROUND_AN_INTEGER_KERNEL.replace("REGISTERS", str(registers))
+    chosen = rig.load(path)
+    wiring = rig.Assembly(chosen, "numpy").wiring
+    shape = {
+        "REGISTERS": list(wiring.codes.buffer),
+        "SIZES": [len(part.buffer) for part in wiring.parts.values()],
+        "REPORTED": length(wiring.estimators[0].reported),
+        "RING_WORDS": Parts(chosen).ring_words,
+    }
+    source = AROUND_AN_INTEGER_KERNEL
+    for name, value in shape.items():
+        source = source.replace(name, str(value))
     library.write(library.files(["loop", "exchange", "stream"], [], target), tmp_path)
     done = run_on_desktop(tmp_path, rewriting.unparse(rewriting.other_code(source)))
     assert done.returncode == 0, done.stdout + done.stderr
     allocated, logged, (lowest, highest), mailed, fault = eval(done.stdout)
     assert (allocated, logged, mailed, fault) == (0, 10_000, 1.5, "sensor stuck")
-    (actuator,) = default.actuators
+    (actuator,) = chosen.actuators
     assert (
         actuator.low <= lowest < actuator.low + 20 and actuator.high - 20 < highest <= actuator.high
     )
