@@ -1,13 +1,16 @@
 """Each fault, on real MicroPython: the virtual board, with the deployed default rig."""
 
+import itertools
 import time
 
 import numpy as np
 import pytest
 
+from stillbeam.runtime.supervisor_states import STATES
 from stillbeam_host import open_log
 from stillbeam_host.board import link, recorder
 from stillbeam_host.log.replay.check import check
+from supervised import PERIOD, calibrated
 from workbench import NEUTRAL, at_repl, deployed
 
 STATE = """
@@ -113,14 +116,17 @@ def test_reversed_polarity_is_relearnt(board, tmp_path):
     assert log.fault is None and log["static_gain"][-1] < 0 and abs(log["y"][-50:]).max() < 0.1
 
 
-def test_control_that_keeps_making_it_grow_backs_off_and_says_so(board, tmp_path):
-    frozen = "dkf.tune(drift=0, impact_change=0, misfit_change=0)"  # so that it cannot relearn
-    actions = [(3.9, frozen), STRIKE, (4.1, "world.polarity = -1")]
-    recorder.record(board, tmp_path / "x.log", 12, 1, actions)
+def test_control_that_cannot_be_mended_goes_off_and_says_so(tmp_path):
+    late = [(0.5, f"from lab import world; world.change(delay_s={PERIOD / 4}); world.strike()")]
+    with deployed(**calibrated()) as port, link.connect(port) as board:
+        recorder.record(board, tmp_path / "x.log", 6, 1, late)
+        printed = board.run("from stillbeam.rig import loop; print(loop)")
     log = open_log(tmp_path / "x.log")
-    assert log.fault is None and abs(log["u"][500:600]).mean() > 80 and not log["u"][-50:].any()
-    for said in (log.warnings[0], board.run("from stillbeam.rig import loop; print(loop)")):
-        assert "control backed off" in said and "stillbeam calibrate" in said
+    assert log.fault is None and abs(log["u"]).max() > 80 and not log["u"][-50:].any()
+    states = [STATES[int(number)] for number, _ in itertools.groupby(log["supervisor"])]
+    assert states == ["on", "testing", "relearning", "off"]
+    for said in (log.warnings[0], printed):
+        assert "control is off" in said and "stillbeam calibrate" in said
     assert check(tmp_path / "x.log").mismatch is None
 
 
