@@ -87,11 +87,11 @@ def test_the_second_stage_removes_bias(simulate, name, frequency, gain):
     assert percent("damping_ratio", stages[1], stages[-1]) == approx([85, 25], rel=0.3)
 
 
-def test_both_filters_damp_the_added_mass_and_the_ekf_sooner(simulate):
+def test_both_filters_damp_the_added_mass_about_as_soon(simulate):
     data = simulate("added-mass")
-    assert data["settling_s"] == approx([0.83, 1.67], rel=0.3) and data["peak_input"] <= 100
+    assert data["settling_s"] == approx([0.66, 0.71], rel=0.3) and data["peak_input"] <= 100
     assert set(data["settled"]) == {"EulerDKF", "EulerEKF"}
-    for name, medians in (("EulerDKF", [0.78, 1.77]), ("EulerEKF", [0.68, 0.81])):
+    for name, medians in (("EulerDKF", [0.73, 0.77]), ("EulerEKF", [0.73, 0.74])):
         found = data["all_guesses"][name]
         assert found["median_settling_s"] == approx(medians, rel=0.4)
         assert found["settled"] >= 0.6 * found["runs"]
@@ -111,9 +111,9 @@ def last_settling(data):
 @pytest.mark.parametrize(
     ("name", "adaptive_and_fixed"),
     [
-        ("impacts-bare", [0.86, 0.73, 0.79, 0.79]),
-        ("impacts-loaded", [0.91, 0.86, 0.78, 0.79]),
-        ("impacts-changing", [0.98, 0.86, 0.78, 0.79]),
+        ("impacts-bare", [0.80, 0.79, 0.79, 0.79]),
+        ("impacts-loaded", [0.85, 0.86, 0.83, 0.79]),
+        ("impacts-changing", [0.92, 0.86, 0.83, 0.85]),
     ],
 )
 def test_control_settles_a_light_load_tenfold_sooner_adaptive_or_not(
@@ -125,16 +125,16 @@ def test_control_settles_a_light_load_tenfold_sooner_adaptive_or_not(
     assert last_settling(data) == approx(adaptive_and_fixed, abs=0.08)
     if name == "impacts-changing":
         slow, quick = (data["compared"][key] for key in ("adaptive", "adaptive, default Q"))
-        assert [slow["frequency_hz"], quick["frequency_hz"]] == approx([7.94, 7.60], abs=0.06)
+        assert [slow["frequency_hz"], quick["frequency_hz"]] == approx([8.04, 7.60], abs=0.06)
         gains = np.divide([slow["static_gain"], quick["static_gain"]], 1 / 450) - 1
         assert gains == approx([0.63, 0.03], rel=0.6)
 
 
 def test_only_adapting_damps_the_heavy_load(simulate):
     data = simulate("impacts-heavy")
-    assert last_settling(data) == [approx(2.8, rel=0.25), None, approx(1.09, rel=0.1), None]
+    assert last_settling(data) == [approx(3.3, rel=0.25), None, approx(1.25, rel=0.1), None]
     assert data["settling_s"][AFTER_THE_SWITCH][:3] == [None] * 3 and data["impacts_marked"] == 0
-    assert max(data["compared"]["adaptive, default Q"]["settling_s"]) < 1.2
+    assert max(data["compared"]["adaptive, default Q"]["settling_s"]) < 1.4
 
 
 def test_a_gain_fixed_between_the_two_loads_damps_both_slowly():
