@@ -42,7 +42,7 @@ class LQR(lqr.LQR):
         damping: "Any" = None,
         cancel: "Any" = True,
     ) -> None:
-        n = len(estimator.modes)
+        n = len(flat(estimator["angle"]))  # not its `modes`: in a rig it is yet to be filled
         self.TUNING: tuple = (("limits", 2), ("damping", n), ("cancel", 2))
         layouts = ("u", ("K", 2, n)) + _CANCELLING + self.TUNING, for_control(n)
         Controller.__init__(self, Kernel(__name__, layouts, "_%d" % n), estimator)
