@@ -53,7 +53,10 @@ class MultiModeEKF(Estimator):
         # A rig's buffers come filled from the PC, so its board need not load the code for that.
         model = None
         if not self._deferring:
-            checked = load("estimators.multi_mode.modal_model", "ModalModel")
+            try:
+                checked = load("estimators.multi_mode.modal_model", "ModalModel")
+            except ImportError:
+                raise ValueError("to make a MultiModeEKF here, list it as an [[extra]] and deploy")
             model = checked(ts, modes, delay, feedthrough, hum, slow)
         n, delay, sizes = len(modes), int(delay), [abs(each) for each in flat(feedthrough)]
         taps = max(len(sizes), delay + 2)

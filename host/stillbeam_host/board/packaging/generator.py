@@ -147,8 +147,11 @@ class RigModule:
         constructors = [
             "from stillbeam.core.component import Component",
             "Component._deferring = True",
-            *self._constructors(),
-            "Component._deferring = False",
+            "try:",
+            *(f"    {line}" for line in self._constructors()),
+            # After a Ctrl-C here, a user's own estimator would otherwise be left unfilled.
+            "finally:",
+            "    Component._deferring = False",
         ]
         return [
             f"_contents = {tuple(bytes(block.buffer) for block in self._wiring.blocks)}",

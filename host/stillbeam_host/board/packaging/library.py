@@ -24,6 +24,8 @@ from .rewriting import (
 from .trimming import trimmed
 
 _DESIGN_CODE = "gains"  # a deployed rig is designed on the PC, and goes without it
+# With the compiled engines a rig's buffers come filled from the PC, and it goes without this too.
+FILLING_CODE = "modal_model"
 _INTERPRETED = ("views", "recording", "linearisation")  # they need ulab
 
 
@@ -43,7 +45,7 @@ class Target(NamedTuple):
 
 
 def everything() -> list[str]:
-    return [*public().values(), _DESIGN_CODE]
+    return [*public().values(), _DESIGN_CODE, FILLING_CODE]
 
 
 @functools.cache
@@ -63,7 +65,7 @@ def needed(modules: Iterable[str], kernels: Iterable[Kernel], target: Target) ->
     # A kernel brings its class, which for a form of LQR no import names.
     homes = (on_board(k.equations).removesuffix("_equations") for k in kernels)
     waiting += [home for home in homes if home in paths()]
-    unasked = {_DESIGN_CODE} if interpreted else {_DESIGN_CODE, *_INTERPRETED}
+    unasked = {_DESIGN_CODE} if interpreted else {_DESIGN_CODE, FILLING_CODE, *_INTERPRETED}
     unasked |= {"accessors"} if target.architecture else set()  # they are for CircuitPython
     found: Trees = {}
     while waiting:

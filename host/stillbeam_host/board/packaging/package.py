@@ -66,6 +66,7 @@ def _of_rig(rig: Rig, target: library.Target, fuse: bool) -> dict[str, bytes]:
     rig_tree = rewriting.other_code(module.source, inside=True)
     homes = rewriting.public()
     extras = [homes[part.kind.__name__] for part in rig.extras]
+    extras += [library.FILLING_CODE] * (homes["MultiModeEKF"] in extras)
     trees = library.needed([*rewriting.imported(rig_tree), *extras, "stream"], kernels, target)
     trees["rig"] = rig_tree
     _merge(trees, [homes[part.kind.__name__] for part in rig.parts], target)
