@@ -20,7 +20,9 @@ LOGS = {
     "linear": ("0.1.0", 280, None),
     "default": ("0.2.0", 400, None),
     "calibrated": ("0.2.0", 169, None),  # `MultiModeEKF` follows a load
+    "tones": ("0.3.0", 600, None),  # a calibrated panel begins to cancel a pump
 }
+SUPERSEDED = [name for name in LOGS if LOGS[name][0] < "0.3.0"]  # by other equations
 
 
 def unpacked(name, folder):
@@ -34,7 +36,7 @@ def test_it_opens_plots_and_exports(name, stillbeam, tmp_path):
     path = unpacked(name, tmp_path)
     log = open_log(path)
     assert (log.header["stillbeam"], len(log["y"]), log.fault) == LOGS[name]
-    assert "supervisor" not in log
+    assert ("supervisor" in log) == (name not in SUPERSEDED)
     assert stillbeam("plot", path).status == 0 and path.with_suffix(".png").stat().st_size > 10_000
     assert stillbeam("export", path, "--out", "x.csv").status == 0
     exported = np.loadtxt("x.csv", delimiter=",", skiprows=1)
@@ -53,7 +55,14 @@ def test_its_changes_have_the_names_of_today(tmp_path):
     assert any({"spread", "means.impact_gate"} <= set(each.get("dkf", ())) for each in changes)
 
 
-@pytest.mark.parametrize("name", LOGS)
+def test_its_tones_are_listed(tmp_path):
+    log = open_log(unpacked("tones", tmp_path))
+    assert log.header["format"] == 3
+    found = sorted((each.frequency_hz, each.uncontrolled, each.volts) for each in log.tones)
+    np.testing.assert_allclose(found, [(21.97, 3.041, 1.924), (43.97, 2.831, 1.451)], rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", SUPERSEDED)
 def test_check_names_the_release_that_can_replay_it(name, refusal, tmp_path):
     cause = refusal("check", unpacked(name, tmp_path))
     assert "sound checksums" in cause and cause.endswith(f"Stillbeam {LOGS[name][0]}")
