@@ -81,6 +81,8 @@ def _accelerometer(kind: str, table: Table, at_hand: Resources) -> Sensor:
 def _hum_hz(table: Table) -> tuple[float, ...] | None:
     if (given := table.get("hum_hz", None)) is None:
         return None
+    if isinstance(given, bool):
+        table.refuse("hum_hz must be a list of frequencies, such as [50, 150], or [] for none")
     count = len(given) if isinstance(given, (list, tuple)) else 1
     return tuple(table.numbers("hum_hz", count, given, 0))
 

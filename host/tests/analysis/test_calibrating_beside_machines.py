@@ -149,6 +149,11 @@ def test_a_bad_hum_hz_is_refused(stated):
         beside(0, hum_hz=stated)
 
 
+def test_false_for_hum_hz_is_answered_with_how_to_say_none():
+    with pytest.raises(UserError, match=r"or \[\] for none"):
+        beside(0, hum_hz=False)
+
+
 @pytest.mark.parametrize("drift", [0, 0.02])
 def test_a_machine_does_not_pass_for_a_response(drift):
     noise = np.random.default_rng(2).normal(0, NOISE, SAMPLES)
