@@ -117,17 +117,16 @@ class _Function:
             self.lines.append(
                 assembler.core_transfer(False, _COUNTER, frame.FIRST_WORD + depth - 1)
             )
-        core, splits = self._core, self._splits
+        core = self._core
         if loop.row:
-            # Its code stands once, so it is compiled for speed.
-            self._core, self._splits = core.with_row(), None
+            self._core = core.with_row()
             self.lines += assembler.advance(self._core.row, *loop.row)
         self.lines += [f"movw(r{_COUNTER}, {loop.times})", f"label({top})"]
         self._unless(loop.pending, end)
         self.add(loop.parts, depth + 1, False)
         if loop.row:
             self.lines += assembler.advance(self._core.row, self._core.row, loop.width)
-            self._core, self._splits = core, splits
+            self._core = core
         self.lines += [f"sub(r{_COUNTER}, 1)", f"bne_w({top})", f"label({end})"]
         if depth:
             self.lines.append(assembler.core_transfer(True, _COUNTER, frame.FIRST_WORD + depth - 1))
