@@ -2,13 +2,17 @@
 
 #include "adoption.constants"
 
-INLINE float above(float ratio) { return clip(8 * (ratio - 1), 0, 1); }
-
 INLINE float unobserved(const Filter *s, int i) {
-    return at_most(fabsf(s->P[i][i] / s->first_variance[i]), 1);
+    return at_most(fabsf(COVARIANCE(i, i) / s->first_variance[i]), 1);
 }
 
-INLINE void prove(Filter *s, float noise) {
+INLINE float noise_energy(const Filter *s) {
+    return (squared(s->noise_floor) + s->hum_power + s->leak) * s->window + TINY;
+}
+
+INLINE void propose(Filter *s, float noise) {
+    float held = 1 - above(s->energy.frozen / (CONTRADICTED * (s->energy.reference + noise)));
+    float proofs[MODES], doubt = 0, waiting = 0;
     float per_missed = 1 / (s->energy.frozen + NOISE_FLOOR * noise);
     float overall = at_most(s->energy.reference * per_missed, MOST_EVIDENCE);
     EACH(m, MODES) {
@@ -20,21 +24,47 @@ INLINE void prove(Filter *s, float noise) {
         s->odds[m] = clip(s->odds[m] * evidence * (1 / discount), 1, CREDIT * needed);
         float proved = above(at_most(s->odds[m] * (1 / needed), evidence * (1 / STILL_BETTER)));
         if (!m) proved *= above(s->parameters[MODES] * (1 / LEAST_GAIN));
-        s->proved[m] = s->follow > 0 ? proved : 0;
+        doubt += proofs[m] = proved;
+        EACH(kind, 3) {
+            int i = kind * MODES + m;
+            s->proposed[i] += at_most(8 * proved, 1) * (s->parameters[i] - s->proposed[i]);
+        }
     }
+    s->waited = doubt > 0 ? 0 : s->waited + 1;
+    if (s->waited > LAPSES) held = 0;
+    s->restarted = at_most(s->renewed, 1);
+    s->renewed = at_least(s->renewed - 1, 0);
+    EACH(m, MODES) waiting += s->pending[m] = at_least(proofs[m], s->pending[m] * held) * (1 - s->restarted);
+    s->waiting = at_most(waiting, 1);
+    s->doubt = doubt;
+    s->actuator.pending *= 1 - s->restarted;
 }
 
 INLINE void judge(Filter *s) {
     const Energy energy = s->energy;
-    float noise = (squared(s->noise_floor) + s->hum_power) * s->window + TINY, negative = 0;
+    float noise = noise_energy(s), negative = 0;
     s->activity = above(energy.reading / (_QUIET * noise));
-    EACH(i, N) negative += s->P[i][i] - fabsf(s->P[i][i]);
+    EACH(i, N) negative += COVARIANCE(i, i) - fabsf(COVARIANCE(i, i));
     s->negative_variance = negative;
-    prove(s, noise);
-    float failure = at_most(energy.frozen * (1 / WORSE), energy.candidate * (1 / NOT_LEARNING));
-    s->failed = above(failure / (energy.reference + TINY));
+    propose(s, noise);
 
-    float diverged = above(energy.observer / (DIVERGED * (energy.reading + noise)));
+    float allowed = admitted(s, noise), follows = s->follow > 0, pending = s->actuator.pending, proved = 0;
+    float rescaled = s->rescaled = allowed > 0.5f || s->probed > 0 ? follows * pending : 0;
+    EACH(m, MODES) {
+        proved += s->proved[m] = s->pending[m] * (allowed * follows * (1 - pending));
+        s->pending[m] = (s->pending[m] - s->proved[m]) * (1 - rescaled);
+    }
+    s->revisions += rescaled + at_most(proved, 1);
+    s->restarted = at_least(s->restarted, rescaled);
+    float failure = at_most(energy.frozen * (1 / WORSE), energy.candidate * (1 / NOT_LEARNING));
+    s->failed = at_least(above(failure / (energy.reference + TINY)), s->restarted);
+    float unsettled = s->doubt + pending + s->actuator.suspect + above(s->unproved * (1 / LINE));
+    s->doubt = at_most(unsettled, 1) * (1 - rescaled);
+    s->undecided = s->waiting * at_most(s->unproved, 1);
+    float ringing = s->waiting + at_most(s->admission.struck + s->admission.changing, 2);
+    s->proof_needed = PROOF * (1 + ringing + (energy.input > 0 ? 0 : 2));
+
+    float diverged = above(s->residual_energy / (DIVERGED * (energy.reading + noise)));
     EACH(m, MODES) {
         s->correction.im[m] *= 1 - 0.5f * diverged;
         PUT(s->state, m, towards(GET(s->state, m), GET(s->reference, m), diverged));
@@ -44,6 +74,7 @@ INLINE void judge(Filter *s) {
     float least = at_most(now, at_most(last, before)), most = at_least(now, at_least(last, before));
     float step = OFFSET_STEP * (at_least(least, 0) + at_most(most, 0));
     s->offset += step;
+    s->drift += DRIFT_STEP * step / s->window;
     s->total = 0;
     s->last_mean = now - step;
     s->mean_before = last - step;
@@ -51,14 +82,15 @@ INLINE void judge(Filter *s) {
 
 INLINE void adopt(Filter *s) {
     float *adopted = s->adopted;
+    if (s->rescaled > 0) rescale(s);
     EACH(m, MODES) {
         float share = s->proved[m];
-        Phasor found = corrected_state(s, m);
+        Phasor found = GET(s->candidate, m);
         PUT(s->state, m, towards(GET(s->state, m), found, share));
         PUT(s->reference, m, towards(GET(s->reference, m), found, share));
         EACH(kind, 3) {
             int i = kind * MODES + m;
-            adopted[i] += share * (s->parameters[i] - adopted[i]);
+            adopted[i] += share * (s->proposed[i] - adopted[i]);
         }
 
         Phasor pole = pole_of(s, adopted, m), rest = static_of(s, adopted, m);
@@ -71,40 +103,31 @@ INLINE void adopt(Filter *s) {
 
         int first = MODES + m, second = 2 * MODES + m;
         float size = squared(adopted[first]) + squared(adopted[second]);
-        float doubt = (s->P[first][first] + s->P[second][second]) * GAIN_DOUBT;
+        float doubt = (COVARIANCE(first, first) + COVARIANCE(second, second)) * GAIN_DOUBT;
         s->trust[m] += share * (size * (1 + WEAK_GAIN) / (size + doubt + WEAK_GAIN) - s->trust[m]);
     }
 }
 
 INLINE void forget(Filter *s) {
-    float failed = s->failed, kept = 1 - failed, growth[N];
+    float failed = s->failed, kept = 1 - failed, growth[N], move[N];
     EACH(i, N) {
         float left = unobserved(s, i);
         float back = (s->adopted[i] - s->parameters[i]) * (left * (PULL * kept) + failed);
         s->frozen[i] = s->parameters[i] += back;
-        s->move[i] = (s->move[i] + back) * kept;
+        move[i] = back * kept;
         growth[i] = kept / sqrtf(KEPT + (1 - KEPT) * left);
         float reopened = (left - 1) * (-REOPENED * kept) + failed;
-        s->P[i][i] = s->P[i][i] * squared(growth[i]) + s->first_variance[i] * reopened;
-        EACH(j, i) s->P[j][i] *= growth[j] * growth[i];
+        COVARIANCE(i, i) = COVARIANCE(i, i) * squared(growth[i]) + s->first_variance[i] * reopened;
+        EACH(j, i) COVARIANCE(j, i) *= growth[j] * growth[i];
     }
     EACH(m, MODES) {
         Phasor restarted = scaled(GET(s->reference, m), failed);
-        PUT(s->candidate, m, plus(scaled(GET(s->candidate, m), kept), restarted));
+        PUT(s->candidate, m, after_moves(s, plus(scaled(GET(s->candidate, m), kept), restarted), m, move));
         s->explained[m] = 0;
     }
     Energy *energy = &s->energy;
-    energy->reading = energy->observer = energy->reference = energy->frozen = energy->candidate = 0;
-    s->elapsed = 0;
+    energy->reading = energy->lowest = energy->input = energy->reference = energy->frozen = energy->candidate = 0;
+    forget_actuator(s);
 }
 
-INLINE void take_turn(Filter *s) {
-    s->elapsed += 1;
-    s->forgetting = s->adopting;
-    s->adopting = s->judging;
-    s->judging = fabsf(s->elapsed + 2 - s->window) < 0.5f;
-    FORGET_LOADS;
-    if (s->forgetting > 0) forget(s);
-    else if (s->adopting > 0) adopt(s);
-    else if (s->judging > 0) judge(s);
-}
+INLINE void weigh_actuator(Filter *s) { weigh(s, NOISE_FLOOR * noise_energy(s)); }

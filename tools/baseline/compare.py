@@ -7,7 +7,9 @@ import argparse
 import functools
 import importlib
 import json
+import re
 import shutil
+import string
 import subprocess
 import sys
 import tempfile
@@ -53,6 +55,16 @@ FILTERS = (
 )  # fmt: skip
 # The C may differ from float64 by this share of a value, and so many times our own worst error.
 RELATIVE, MULTIPLE = 1e-4, 20
+# These fields only carry values into the kernel's loops, which C does in variables.
+SCRATCH = re.compile(
+    r"row\d+\.(direct|H|factor|move)|by_row|added|candidate_pole\...|missed|limited"
+)
+
+
+def _type(field: str, layout: tuple) -> str:
+    if layout == (("re",), ("im",)):
+        return "Phasor"
+    return "Stage" if any(inner == "P" for inner, *_ in fields(layout)) else field.title()
 
 
 def _header(kernel: Any) -> str:
@@ -65,9 +77,12 @@ def _header(kernel: Any) -> str:
             field, *shape = (entry,) if isinstance(entry, str) else entry
             member = "static_" if field == "static" else field
             if shape and isinstance(shape[0], tuple):
-                is_stage = any(inner == "P" for inner, *_ in fields(shape[0]))
-                group = declare("Stage" if is_stage else field.title(), shape[0])
-                members.append(f"{group} {member};")
+                table = field.rstrip(string.digits)
+                if table == field:
+                    members.append(f"{declare(_type(field, shape[0]), shape[0])} {member};")
+                elif field == f"{table}0":
+                    count = sum(each[1:] == entry[1:] for each in layout)
+                    members.append(f"{declare(table.title(), shape[0])} {table}[{count}];")
             else:
                 sizes = "".join(f"[{shape[0] if size == SYMMETRIC else size}]" for size in shape)
                 members.append(f"float {member}{sizes};")
@@ -123,6 +138,16 @@ def build(kernel: Any, *flags: str) -> Emulator:
         return Emulator(Path(folder, "step.bin").read_bytes(), engines.routine(kernel).sizes)
 
 
+def _needless(layout: tuple) -> Iterator[int]:
+    """The scratch fields of a filter with a table of rows, and the lower triangle of its P."""
+    if any(name == "by_row" for name, *_ in fields(layout)):
+        for name, start, size, _ in fields(layout):
+            if SCRATCH.fullmatch(name):
+                yield from range(start, start + size)
+            elif row := re.fullmatch(r"row(\d+)\.P", name):
+                yield from range(start, start + int(row[1]))
+
+
 def _outcomes(run: Callable, watch: benchmark.Watch, typecode: str = "f") -> np.ndarray:
     """The filter's buffer after each of the case's steps, with only its upper triangles."""
     pairs, rows = list(mirrors(watch.kernel.layouts[0])), []
@@ -133,7 +158,7 @@ def _outcomes(run: Callable, watch: benchmark.Watch, typecode: str = "f") -> np.
         run(own, signals)
         rows.append(own)
     outcomes = np.array(rows, dtype=float)
-    outcomes[:, [below for below, _ in pairs]] = 0
+    outcomes[:, [*(below for below, _ in pairs), *_needless(watch.kernel.layouts[0])]] = 0
     return outcomes
 
 
@@ -160,10 +185,20 @@ def checked_cost(code: Emulator, watch: benchmark.Watch) -> cycles.Cost:
 
 
 def _main_path(parts: list[Program | Repeat]) -> list[Program]:
-    """What always runs, and the longest of the alternatives. A filter has no other loops."""
-    branches = [_main_path(part.parts) for part in parts if isinstance(part, Repeat)]
-    longest = max(branches, key=lambda path: sum(part.operations() for part in path), default=[])
-    return [part for part in parts if isinstance(part, Program)] + longest
+    """What always runs, each turn of a loop, and the longest of each set of alternatives."""
+    stages: list[list[list[Program]]] = []
+    for part in parts:
+        if isinstance(part, Program):
+            stages.append([[part]])
+        else:
+            if not part.instead:
+                stages.append([])
+            stages[-1].append(part.times * _main_path(part.parts))
+    return [
+        part
+        for paths in stages
+        for part in max(paths, key=lambda path: sum(each.operations() for each in path))
+    ]
 
 
 def floor(kernel: Any) -> cycles.Cost:

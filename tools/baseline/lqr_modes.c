@@ -5,6 +5,8 @@
 
 #define MODES LENGTH(damping)
 
+#include "cancelling.h"
+
 void step(Filter *restrict s, const Signals *restrict modes) {
     float rate[MODES], total = 0, u = 0;
     EACH(m, MODES) {
@@ -22,5 +24,6 @@ void step(Filter *restrict s, const Signals *restrict modes) {
         s->K[1][m] = -K.im;
         u -= times(K, GET(modes->ahead, m)).re;
     }
+    u += cancel(s, modes);
     s->u = within(u, 1e38f) ? clip(u, s->limits[0], s->limits[1]) : 0;
 }

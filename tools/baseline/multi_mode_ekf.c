@@ -4,14 +4,24 @@
 #include "multi_mode_ekf.constants"
 
 #define DELAY OPTION_0
-#define EXTRAS OPTION_1
+#define TAP OPTION_1
+#define EXTRAS OPTION_2
+#define HUMS OPTION_3
 #define TAPS LENGTH(inputs)
 /* Without it GCC keeps what it has loaded for a later stage, and so spills it to the stack. */
 #define FORGET_LOADS __asm__ volatile("" ::: "memory")
 
+INLINE float above(float ratio) { return clip(8 * (ratio - 1), 0, 1); }
+
 #include "phasors.h"
 #include "candidate.h"
+#include "actuator.h"
+#include "admission.h"
 #include "adoption.h"
+#include "tone_tracking.h"
+#include "tone_search.h"
+#include "tone_response.h"
+#include "tone_tending.h"
 
 INLINE void look_ahead(Filter *s) {
     EACH(m, MODES) {
@@ -32,25 +42,64 @@ INLINE void look_ahead(Filter *s) {
 }
 
 INLINE float observe(Filter *s, float y, float step, bool valid) {
-    Phasor state[MODES], reference[MODES];
-    float predicted = 0, by_reference = 0;
+    Phasor state[MODES];
     EACH(m, MODES) {
-        Phasor pole = GET(s->pole, m), shift = scaled(GET(s->static_, m), step);
-        state[m] = times(pole, minus(GET(s->state, m), shift));
-        reference[m] = times(pole, minus(GET(s->reference, m), shift));
-        predicted += state[m].re;
-        by_reference += reference[m].re;
+        state[m] = times(GET(s->pole, m), minus(GET(s->state, m), scaled(GET(s->static_, m), step)));
+        y -= state[m].re;
     }
-    float innovation = valid ? y - predicted : 0, missed = valid ? y - by_reference : 0;
+    float innovation = s->innovation = valid ? y : 0;
+    EACH(m, MODES) PUT(s->state, m, plus(state[m], scaled(GET(s->correction, m), innovation)));
+    return y;
+}
+
+INLINE void test_the_model(Filter *s, bool valid) {
+    float volts = s->notched.input, step = volts - s->last_input, deflection = s->deflection * volts;
+    float missed = s->notched.modal - (s->adopted[MODES] - 1) * deflection;
+    Phasor reference[MODES];
+    s->last_input = volts;
     EACH(m, MODES) {
-        PUT(s->state, m, plus(state[m], scaled(GET(s->correction, m), innovation)));
-        reference[m].re += s->wide[m] * missed;
-        PUT(s->reference, m, reference[m]);
+        reference[m] = times(GET(s->pole, m), minus(GET(s->reference, m), scaled(GET(s->static_, m), step)));
+        missed -= reference[m].re;
     }
-    s->energy.observer += squared(innovation);
+    if (!valid) missed = 0;
+    EACH(m, MODES) PUT(s->reference, m, shifted(reference[m], s->wide[m] * missed));
     s->energy.reference += squared(missed);
+    s->energy.lowest += 2 * squared(s->candidate.im[0]);
+    s->energy.input += squared(volts);
+    if (s->inputs[0] == s->inputs[1]) s->admission.clamped += 1;
     s->total += missed;
-    return innovation;
+    regress(s, missed, valid);
+    FORGET_LOADS;
+    learn(s, s->notched.modal, step, deflection, valid);
+}
+
+INLINE void review_the_tones(Filter *s) {
+    EACH(k, EXTRAS) {
+        float size = sqrtf(squared_size(GET(s->extra, k))), most = s->extra_most[k];
+        if (size > most) PUT(s->extra, k, scaled(GET(s->extra, k), most / size));
+    }
+    judge_scout(s);
+    review(s);
+}
+
+INLINE void take_turn(Filter *s) {
+    s->elapsed = s->forgetting > 0 ? 1 : s->elapsed + 1;
+    s->sending = s->searching;
+    s->searching = s->forgetting;
+    s->forgetting = s->adopting;
+    s->adopting = s->judging;
+    s->judging = s->weighing;
+    s->weighing = fabsf(s->elapsed + 3 - s->window) < 0.5f;
+    float busy = s->sending + s->searching + s->forgetting + s->adopting + s->judging + s->weighing;
+    s->tending = s->trackers > 0 ? 1 - busy : 0;
+    FORGET_LOADS;
+    if (s->tending > 0) tend(s);
+    else if (s->forgetting > 0) forget(s);
+    else if (s->adopting > 0) adopt(s);
+    else if (s->judging > 0) judge(s);
+    else if (s->weighing > 0) weigh_actuator(s);
+    else if (s->searching > 0) review_the_tones(s);
+    else if (s->sending > 0) send_scout(s);
 }
 
 void step(Filter *restrict s, const Signals *restrict signals) {
@@ -82,18 +131,22 @@ void step(Filter *restrict s, const Signals *restrict signals) {
     }
     y -= hum;
 
-    float deflection = s->deflection * arriving;
-    float as_adopted = y - direct - (s->adopted[MODES] - 1) * deflection;
-    float innovation = s->innovation = observe(s, as_adopted, input_step, valid);
-    float limited = clip(innovation, -s->hum_limit, s->hum_limit);
-    s->position = y - innovation;
-    s->offset = offset + s->offset_gain * limited;
+    float modal = y - direct;
+    float missed = observe(s, modal - (s->adopted[MODES] - 1) * (s->deflection * arriving), input_step, valid);
+    float limited = clip(s->innovation, -s->hum_limit, s->hum_limit);
+    s->valid = valid;
+    s->position = y - missed;
+    s->offset = offset + (s->offset_gain * limited + s->drift);
     EACH(k, EXTRAS) {
         extra[k].re += s->extra_gain[k] * limited;
         PUT(s->extra, k, extra[k]);
     }
+    if (!valid) y -= missed, modal -= missed;
+    follow(s, y, modal, arriving, valid);
     FORGET_LOADS;
-    learn(s, y - direct, input_step, deflection, valid);
+    listen(s);
+    FORGET_LOADS;
+    test_the_model(s, valid);
     take_turn(s);
     FORGET_LOADS;
     look_ahead(s);

@@ -12,7 +12,7 @@ from ..compiler import cycles
 from ..compiler.emulator import Emulator
 from ..compiler.longest_path import longest_path
 from ..errors import UserError
-from . import cases
+from . import cases, tones
 
 Watched = TypeVar("Watched")
 
@@ -60,7 +60,8 @@ def kernel_names() -> list[str]:
 def run_case(name: str) -> Watch:
     known = _cases()
     if name not in known:
-        raise UserError(f"no kernel is called {name!r}: choose from {', '.join(known)}")
+        choices = ", ".join([*known, *tones.SHARES])
+        raise UserError(f"no kernel is called {name!r}: choose from {choices}")
     watch = Watch()
     known[name](watch)
     if not watch.steps:
@@ -74,6 +75,15 @@ def row(name: str, *codes: bytes) -> dict[str, Any]:
     return {"name": name, **cost._asdict(), "code_bytes": sum(map(len, codes))}
 
 
+def _measured(name: str) -> dict[str, Any]:
+    if name not in tones.SHARES:
+        return row(name, run_case(name).code)
+    kernels = tuple(run_case(case).kernel for case in tones.CASES)
+    more, less = (row(name, *tones.code_without(kernels, parts)) for parts in tones.SHARES[name])
+    return {key: name if key == "name" else more[key] - less[key] for key in more}
+
+
 def measure(names: Iterable[str] | None = None) -> list[dict[str, Any]]:
-    """For each kernel: `name`, `instructions`, `cycles` (an estimate) and `code_bytes`."""
-    return [row(name, run_case(name).code) for name in (kernel_names() if names is None else names)]
+    """For each kernel, and each share of one: `name`, `instructions`, `cycles` (an estimate) and
+    `code_bytes`."""
+    return [*map(_measured, [*kernel_names(), *tones.SHARES] if names is None else names)]

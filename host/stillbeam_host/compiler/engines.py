@@ -23,12 +23,22 @@ def _identity(kernel: Kernel) -> tuple:
     return kernel.name, kernel.layouts, *options
 
 
+def traced_afresh(kernel: Kernel) -> Routine:
+    whole = [number in kernel.whole for number in range(len(kernel.layouts))]
+    return trace(kernel.source(), kernel.layouts, whole)
+
+
 def routine(kernel: Kernel) -> Routine:
     key = _identity(kernel)
     if key not in _routines:
-        whole = [number in kernel.whole for number in range(len(kernel.layouts))]
-        _routines[key] = trace(kernel.source(), kernel.layouts, whole)
+        _routines[key] = traced_afresh(kernel)
     return _routines[key]
+
+
+def forget() -> None:
+    """For a tool that changes the equations while it runs."""
+    _routines.clear()
+    _sources.clear()
 
 
 def module_source(kernel: Kernel, engine: str, compact: bool = False) -> str:
