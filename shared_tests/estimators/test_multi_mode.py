@@ -25,7 +25,7 @@ class Cantilever:
         self.filter = MultiModeEKF(TS, tables, noise_floor=NOISE, delay=DELAY, hum=hum)
         self.lqr = LQR(self.filter, damping=[0.4, 0.03])
 
-    def run(self, periods, force=0):
+    def run(self, periods, force=0, tone=0):
         """The largest deflection of the last period."""
         pushed, largest, samples = 0, 0, int(periods * PERIOD)
         for k in range(samples):
@@ -39,7 +39,7 @@ class Cantilever:
             volts = self.waiting.pop(0)
             pushed = pushed if k % 5 else force * self.noise.normal()
             for mode in self.modes:
-                mode.advance(TS, volts, pushed)
+                mode.advance(TS, volts + tone * math.sin(2 * math.pi * 13 * TS * self.k), pushed)
         return largest
 
     def strike(self):
@@ -62,6 +62,16 @@ def test_it_damps_a_strike_and_holds_still():
     near(beam.filter.offset, 2.5, absolute=0.1)
 
 
+def test_it_finds_and_cancels_a_tone():
+    beam = Cantilever()
+    beam.run(1)
+    at_first = beam.run(3, tone=60)
+    assert beam.run(32, tone=60) < 0.1 * at_first
+    (tone,) = beam.filter.tones
+    near(tone.frequency_hz, 13, 0.005)
+    near(tone.volts, 60, 0.1)
+
+
 def test_it_follows_a_load_and_so_do_the_gains():
     beam = Cantilever()
     beam.run(1)
@@ -69,7 +79,7 @@ def test_it_follows_a_load_and_so_do_the_gains():
     beam.modes[0].mass *= 2
     beam.modes[1].mass *= 1.5
     beam.modes[0].force_per_volt *= 0.7
-    for _ in range(2):
+    for _ in range(3):
         beam.strike()
         assert beam.run(7) < 0.1
     for found, mode in zip(beam.filter.modes, beam.modes):

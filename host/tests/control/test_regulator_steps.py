@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from modal_rig import MODES, TS, complex_field, steady_response
 from regulator_problems import controller, pose, problems, reference, sampled, steady_state
 from stillbeam import FIR, LQR, MPC, EulerEKF, KalmanFilter, ModalControl, Model, MultiModeEKF
+from stillbeam.core.phasors import Phasors
+from stillbeam.estimators.multi_mode.tone_response import respond
 
 WIDE = (-1e9, 1e9)
 
@@ -160,6 +163,36 @@ def test_several_modes_get_the_gain_of_a_weight_on_their_energies():
         for broken in (np.nan, np.inf):
             modes["ahead.re"] = broken, 0
             assert lqr.step() == 0
+
+
+@pytest.mark.parametrize("angle", [0.08, 0.2, 0.4, 1.5])
+def test_the_gain_on_a_tone_makes_the_whole_input_what_cancels_it(angle):
+    modes = MultiModeEKF(TS, list(MODES), noise_floor=1, delay=2, engine="numpy")
+    lqr, turn = LQR(modes, 1e6, damping=[0.3, 0.02]), np.exp(1j * angle)
+    _, needed = respond(modes.handle, Phasors(turn.real, turn.imag), 2, 0)
+    last = {"turn.re": turn.real, "turn.im": turn.imag, "angle": angle, "sure": 1, "free": 1}
+    for name, value in (last | {"phasor.re": 0.6, "phasor.im": 0.8, "left": 1}).items():
+        modes[f"tone3.{name}"] = value
+    modes["needed.re"], modes["needed.im"], modes["tending"] = needed.re, needed.im, 1
+    lqr["engaged"] = 1, 1, 1, 1
+    u, gain = lqr.step(), complex_field(lqr, "per_tone")[-1]
+    assert u == pytest.approx((gain * (0.6 + 0.8j)).real)
+
+    pole, drive, correction = (complex_field(modes, n) for n in ("pole", "drive", "correction"))
+    K = np.array(lqr.gain) @ [1, -1j]
+
+    def loop(by_innovation, by_canceller):
+        def step(x, tone):
+            inputs = x[4:]  # the newest first
+            z = pole * x[:4].view(complex) + drive * inputs[2] + correction * by_innovation * tone
+            ahead = pole * (pole * z + drive * inputs[1]) + drive * inputs[0]
+            volts = by_canceller * tone - (K * ahead).real.sum()
+            return np.array([*z.view(float), volts, *inputs[:2]]), volts
+
+        return steady_response(step, 7, angle)
+
+    whole = loop(1, 0) + loop(0, 1) * gain * turn  # the phasor is a sample ahead
+    assert whole == pytest.approx(complex(needed.re, needed.im), rel=1e-6)
 
 
 def test_the_predictor_carries_the_estimate_over_the_filters_delay():

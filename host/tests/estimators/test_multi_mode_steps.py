@@ -1,17 +1,17 @@
-"""`MultiModeEKF`: what it starts with, and every sample against a plain reference."""
+"""`MultiModeEKF`: what it starts with, and its parts against plain linear algebra."""
 
 import cmath
 import math
-import random
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from multi_mode_reference import ENERGIES, Reference
-from stillbeam.estimators.multi_mode import modal_start, multi_mode_ekf, phasors
+from modal_rig import TS, complex_field, pole, static, steady_response
+from stillbeam.core import phasors
+from stillbeam.estimators.multi_mode import candidate, modal_start, multi_mode_ekf, tone_response
+from stillbeam.estimators.multi_mode.modal_constants import NOISE_ATTACK
 
-TS = 0.01
 FIRST = {"frequency_hz": 8, "damping_ratio": 0.01, "gain": 0.02, "phase_deg": -15}
 SECOND = {"frequency_hz": 31, "damping_ratio": 0.008, "gain": 0.006, "phase_deg": 160}
 EXTRAS = {
@@ -26,114 +26,101 @@ def made(modes, **options):
     return multi_mode_ekf.MultiModeEKF(options.pop("ts", TS), modes, **options)
 
 
-def complex_field(estimator, name):
-    field = getattr(estimator.handle, name)
-    return field.re + 1j * field.im
+def covariance(estimator):
+    return np.array([estimator[f"row{at}.P"] for at in range(len(estimator["parameters"]))])
 
 
-def pole(mode, ts=TS):
-    ratio = mode["damping_ratio"]
-    return cmath.exp(
-        2 * math.pi * mode["frequency_hz"] * ts * complex(-ratio, (1 - ratio**2) ** 0.5)
-    )
+def test_the_candidate_is_an_extended_kalman_filter_on_the_parameters():
+    """Its slopes are those of the steady observer, by differences, as if each had always held."""
+    ours, rng = made([FIRST, SECOND]), np.random.default_rng(1)
+    s, first, P = ours.handle, np.array(ours["parameters"]), covariance(ours)
+    readings, steps, deflections = rng.normal(0, [[0.3], [20], [0.1]], (3, 30))
+    s.valid = 1
+
+    def missed(parameters):
+        angle, in_phase, quadrature = parameters.reshape(3, -1)
+        rest = complex_field(ours, "calibrated") * (in_phase + 1j * quadrature)
+        state, found = 0, []
+        for y, step, deflection in zip(readings, steps, deflections, strict=True):
+            state = s.radius * np.exp(1j * angle) * (state - rest * step)
+            found.append(y - state.real.sum() - (in_phase[0] - 1) * deflection)
+            state = state + s.wide * found[-1]
+        return np.array(found)
+
+    slopes = np.array([missed(first - h) - missed(first + h) for h in 1e-6 * np.eye(6)]) / 2e-6
+    least, most, level = np.array(s.least), np.array(s.most), 0
+    s.least = s.most = first  # so the point of linearisation stands until the last sample
+    for k, (H, innovation) in enumerate(zip(slopes.T, missed(first), strict=True)):
+        if k == len(readings) - 1:
+            s.least, s.most = least, most
+        candidate.learn(s, readings[k], steps[k], deflections[k])
+        level = max(level + s.pace * (innovation**2 - level), NOISE_ATTACK * innovation**2)
+        K = P @ H / (H @ P @ H + s.redundancy * (level + s.noise_floor**2))
+        P = P - np.outer(K, H @ P) * (1 - candidate.ROUNDING_MARGIN * np.eye(6))
+        assert_allclose(covariance(ours), P, rtol=1e-5, atol=1e-11)
+    assert_allclose(s.parameters - first, K * innovation, rtol=1e-5)
+    assert (covariance(ours) == covariance(ours).T).all()
 
 
-def static(mode):
-    return cmath.rect(mode["gain"], math.radians(mode.get("phase_deg", 0)))
+@pytest.mark.parametrize(("delay", "options"), [(0, {}), (3, EXTRAS)])
+@pytest.mark.parametrize("angle", [0.05, 0.2, 0.5, 2.9])
+def test_the_response_to_a_tone_is_that_of_the_state_space_model(angle, delay, options):
+    ours = made([FIRST | {"quadrature": 0.2}, SECOND], delay=delay, **options)
+    parts = [(pole(mode), static(mode) * (1 - pole(mode))) for mode in (FIRST, SECOND)]
+    for slow in options.get("slow", ()):
+        rate = complex(-slow["rate"], 2 * math.pi * slow["frequency_hz"])
+        parts.append((cmath.exp(rate * TS), static(slow) * TS))
+    poles, drives = np.transpose(parts)
+
+    def structure(x, volts):
+        z = poles * x.view(complex) + drives * volts
+        return z.view(float), z.real.sum()
+
+    def observer(x, innovation):
+        z = poles[:2] * x.view(complex)
+        corrected = z + complex_field(ours, "correction") * innovation
+        return corrected.view(float), z.real.sum() + innovation
+
+    back = cmath.exp(-1j * angle)
+    crosstalk = sum(tap * back**age for age, tap in enumerate(options.get("feedthrough", ())))
+    per_volt = back * (back**delay * steady_response(structure, 2 * len(poles), angle) + crosstalk)
+    free = steady_response(observer, 4, angle)
+    turn = phasors.Phasors(back.real, -back.imag)
+    found = tone_response.respond(ours.handle, turn, delay, 2 * bool(options))
+    assert_allclose([complex(z.re, z.im) for z in found], [free, -free / per_volt], rtol=1e-6)
 
 
-def samples(modes, delay, stretches):
-    """(y, u). Each stretch is its length, and what changes for it."""
-    chance, z, inputs = random.Random(5), np.zeros(len(modes), complex), [0] * delay
-    now = {"modes": modes, "volts": 0, "offset": 2.5, "force": 0}
-    for count, changes in stretches:
-        now |= changes
-        poles, statics = (np.array([*map(each, now["modes"])]) for each in (pole, static))
-        for _ in range(count):
-            inputs.append(now["volts"] * chance.uniform(-1, 1))
-            push = inputs.pop(0) + chance.gauss(0, now["force"])
-            z = poles * z + statics * (1 - poles) * push
-            # As under an added mass, the higher modes' response far below them stays as it was.
-            y = (z.sum() + (sum(map(static, modes[1:])) - statics[1:].sum()) * push).real
-            y += now["offset"] + chance.gauss(0, 0.01)
-            yield now.pop("y", y), now.pop("u", inputs[-1] if delay else push)
-
-
-def follow(modes, stretches, delay=0, start=(), **options):
-    ours = made(modes, delay=delay, **options)
-    for name in start:
-        ours[name] = start[name]
-    r, s = Reference(ours, delay, "hum" in options), ours.handle
-    for k, (y, u) in enumerate(samples(modes, delay, stretches)):
-        ours.step(y, u)
-        r.step(y, u)
-        poles, statics = r.model(r.adopted)
-        found = [s.position, s.offset, s.innovation, s.activity, s.skipped, s.negative_variance]
-        wanted = [r.position, r.offset or 0, r.innovation, r.activity, r.skipped, 0]
-        found += [*s.angle, *s.gain, *s.trust, *s.parameters, *s.P.flat, *np.log(s.odds)]
-        wanted += [*r.adopted[: r.n], *abs(statics), *r.trust, *r.parameters, *r.P.flat]
-        wanted += [*np.log(r.odds), *r.ahead, *poles, *statics * (1 - poles)]
-        found += [z for name in ("ahead", "pole", "drive") for z in complex_field(ours, name)]
-        assert abs(np.subtract(found, wanted)).max() < 1e-5, k
-    assert (
-        ours.quiet == (not r.activity) and ours.position == s.position and ours.offset == s.offset
-    )
-    return ours, r.cases
-
-
-def test_it_adopts_two_changed_modes_behind_a_delay_with_hum_and_bad_samples():
-    loaded = [FIRST | {"frequency_hz": 6.5, "gain": 0.015}, SECOND | {"frequency_hz": 29}]
-    stretches = [
-        (2, {"y": math.nan}),
-        (1, {"y": 2e15}),
-        (15, {}),
-        (60, {"modes": loaded, "volts": 90}),
-    ]
-    stretches += [(1, {"u": math.inf}), (1, {"y": 2e15}), (10, {})]
-    ours, cases = follow([FIRST, SECOND], stretches, delay=3, **EXTRAS)
-    assert cases >= {"quiet", "adopted 0", "adopted 1"} and ours.skipped == 4
-    assert [mode.frequency_hz for mode in ours.modes] == pytest.approx([6.5, 29], rel=0.02)
-    assert repr(ours).endswith(" Hz, 4 skipped; numpy>")
-
-
-def test_steps_of_the_offset_and_a_force_are_no_change():
-    stretches = [(1, {}), (36, {"offset": 2.53}), (45, {"offset": 2.3}), (45, {"force": 40})]
-    _, cases = follow([FIRST], stretches, delay=1, noise_floor=0.011)
-    assert cases >= {"offset up", "offset down", "failed"} and "adopted 0" not in cases
+def test_it_looks_ahead_through_the_inputs_that_are_under_way():
+    ours, inputs = made([FIRST, SECOND], delay=3), np.random.default_rng(2).normal(0, 30, 40)
+    poles, statics = (np.array([each(FIRST), each(SECOND)]) for each in (pole, static))
+    states = [np.zeros(2, complex)] * 4
+    ours.step(2.5, 0)
+    for u in inputs:
+        states.append(poles * states[-1] + statics * (1 - poles) * u)
+        ours.step(2.5 + states[-4].real.sum(), u)
+        assert_allclose(complex_field(ours, "ahead"), states[-1], atol=1e-6)
+        assert ours.position == pytest.approx(states[-4].real.sum(), abs=1e-6)
 
 
 def test_an_observer_that_diverges_is_steadied():
-    _, cases = follow([FIRST], [(45, {"volts": 5})], start={"correction.im": 3})
-    assert "diverged" in cases
+    ours = made([FIRST])
+    ours["correction.im"] = [3]
+    for y in np.random.default_rng(3).normal(0, 0.01, 20 * round(ours["window"])):
+        ours.step(y, 0)
+    assert ours["correction.im"][0] < 1 and abs(ours.innovation) < 0.1
 
 
-@pytest.mark.parametrize(("gain", "follows", "adopted"), [(0.16, 1, 1), (0.03, 1, 0), (1, 0, 0)])
-def test_nothing_is_adopted_with_too_faint_a_gain_or_without_follow(gain, follows, adopted):
-    changed = FIRST | {"frequency_hz": 7, "gain": gain * FIRST["gain"]}
-    start = {"parameters": (cmath.phase(pole(changed)), gain, 0)}
-    start |= {"frozen": start["parameters"], "P": 1e-5 * np.eye(3)}
-    _, cases = follow([FIRST], [(63, {"modes": [changed], "volts": 200})], 0, start, follow=follows)
-    assert ("adopted 0" in cases) == adopted
-
-
-def test_windows_end_alike_whatever_evidence_they_have_gathered():
-    modes = [FIRST | {"frequency_hz": hertz} for hertz in (2, 11, 30)]
-    rng, fresh, met = np.random.default_rng(0), made(modes), set()
-    for _ in range(20):
-        start = {f"energy.{name}": rng.uniform(0.6, 2) for name in ENERGIES}
-        start |= {"elapsed": fresh["window"] - 4, "explained": rng.uniform(0, 6, 3)}
-        start["energy.reference"] *= rng.choice([1, 4])
-        start["odds"] = rng.uniform(5, 60, 3)
-        start["P"] = np.diag(fresh["first_variance"] * rng.choice([0.3, 0.45, 1.5], 9))
-        start["parameters"] = fresh["parameters"] * rng.choice([1, 0.16], 9)
-        met |= follow(modes, [(5, {"volts": 1})], 0, start)[1]
-    assert met >= {"adopted 0", "adopted 1", "adopted 2", "failed"}
+def test_the_angle_of_a_phasor_keeps_its_digits_at_both_ends():
+    for angle in (1e-5, 0.01, 0.7, 1.5, 1.6, 3, math.pi):
+        for sign in (1, -1):
+            found = phasors.Phasors(math.cos(angle), sign * math.sin(angle)).angle()
+            assert found == pytest.approx(angle, rel=1e-4 if angle > 1.6 else 1e-6)
 
 
 def test_a_negative_variance_is_reported_within_a_window():
     ours = made([FIRST])
-    ours.handle.P[2, 2] = -3
-    for _ in range(7):
+    ours["row2.P"] = 0, 0, -3
+    for _ in range(round(ours["window"]) - 2):
         ours.step(0, 0)
     assert ours["negative_variance"] == -6 and ", quiet;" in repr(ours)
 
@@ -152,7 +139,7 @@ def test_the_tables_come_back_as_given_and_set_the_observer():
     ours = made(tables, delay=2, feedthrough=[1, 2, 3, 4, 5])
     for mode, table in zip(ours.modes, tables, strict=True):
         assert mode._asdict() == pytest.approx({key: table[key] for key in mode._fields})
-    assert ours.frequency_hz == pytest.approx(8) and ours.guess_hz == 8 and ours.calibrated
+    assert ours.frequency_hz == pytest.approx(8) and ours.guess_hz == 8 and ours.CALIBRATED
     angles = np.angle([*map(pole, tables)])
     rates = angles * [0.7 - 0.4j, 0.2]
     assert_allclose(complex_field(ours, "correction"), rates / (1 + rates.real.sum() / 2))
@@ -161,7 +148,7 @@ def test_the_tables_come_back_as_given_and_set_the_observer():
     decays = -np.log(abs(np.array([*map(pole, tables)])))
     modes = started(*zip(angles, decays, (FIRST["gain"], SECOND["gain"]), strict=True))
     variances = modal_start.parameters(modes)[1]
-    assert_allclose(ours["P"], np.diag(variances))
+    assert_allclose(covariance(ours), np.diag(variances))
     for angle in (-angles[1], 2 * math.pi - angles[1], 2 * math.pi + angles[1]):  # aliases
         ours["angle"] = angles[0], angle
         assert ours.modes[1].frequency_hz == pytest.approx(31)
