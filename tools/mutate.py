@@ -23,6 +23,8 @@ import pytest
 from cosmic_ray import plugins
 from cosmic_ray.ast import ast_nodes
 
+from stillbeam_host.compiler import engines
+
 ROOT = Path(__file__).resolve().parent.parent
 LIBRARY, TESTS = ROOT / "device" / "stillbeam", ROOT / "host" / "tests"
 GROUPS = {  # the sources, and their tests
@@ -34,11 +36,17 @@ GROUPS = {  # the sources, and their tests
     "tick": ("runtime/tick.py runtime/exchange.py", "runtime/test_tick.py"),
     "controllers": ("control/*_equations.py", "control/test_*_steps.py"),
     "adaptive": ("estimators/adaptive/*.py", "estimators/test_adaptive_steps.py"),
-    "multi-mode": ("estimators/multi_mode/*.py", "estimators/test_multi_mode_steps.py"),
-}
+    "multi-mode": (
+        "core/phasors.py estimators/multi_mode/*.py", "estimators/test_multi_mode_*.py"
+    ),
+    "tones": (
+        "estimators/disturbance/*.py control/cancelling.py", "estimators/test_multi_mode_tones.py"
+    ),
+}  # fmt: skip
+TRACED = ("multi-mode", "tones")  # their tests run generated code, which each mutant makes anew
 # An operator is only replaced by one of its own family. `a << b` on floats would flatter any test.
 FAMILIES = ("Add Sub Mul Div", "FloorDiv Mul", "Pow Mul", "LShift RShift", "BitAnd BitOr BitXor")
-SECONDS = 3  # of processor time, after which a mutant counts as killed
+SECONDS = 5  # of processor time in one test, after which a mutant counts as killed
 SURVIVED, INVALID = 255, 254  # any other exit status is the place of the test that failed
 
 
@@ -105,7 +113,8 @@ def module_of(path: Path) -> Any:
 class Campaign:
     """A pytest plug-in. The tests must look up what they test in its module, when they run."""
 
-    def __init__(self, paths: list[Path], chosen: list[Mutant]) -> None:
+    def __init__(self, paths: list[Path], chosen: list[Mutant], traced: bool) -> None:
+        self.traced = traced
         self.chosen, self.survivors, self.invalid = chosen, list[str](), 0
         modules = {module_of(path).__name__: path for path in paths}
         ordered = [modules[name] for name in sys.modules if name in modules]  # as they import
@@ -117,6 +126,8 @@ class Campaign:
         exec(code, vars(module_of(path)))
         for later in order[order.index(path) + 1 :]:
             exec(self.code[later], vars(module_of(later)))
+        if self.traced:
+            engines.forget()
 
     @staticmethod
     def run(test: Any) -> None:
@@ -134,6 +145,7 @@ class Campaign:
             code, place = compile(source, mutant.path, "exec"), 0
             self.install(mutant.path, code)
             for place, test in enumerate(tests):  # noqa: B007
+                signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
                 self.run(test)
             line, column = mutant.position
             text, operator = source.splitlines()[line - 1].strip(), mutant.key.split()[1]
@@ -182,7 +194,7 @@ def main() -> None:
         places = random.Random(options.seed).sample(range(len(chosen)), options.sample)
         chosen = [chosen[at] for at in sorted(places)]
 
-    campaign = Campaign(paths, chosen)
+    campaign = Campaign(paths, chosen, options.group in TRACED)
     quiet = ["-qq", "-s", "--assert=plain", "-p", "no:logging", "-p", "no:cacheprovider"]
     status = pytest.main([*quiet, *map(str, sorted(TESTS.glob(tests)))], [campaign])
     if status:
