@@ -64,6 +64,7 @@ class Rig:
     def run(self, periods, sweep=0):
         """The motion and the volts of each sample. The first tone gains `sweep` Hz a period."""
         modes, rows = [(pole(each), static(each)) for each in self.modes], []
+        probed = self.filter["probed"]
         for _ in range(round(periods * PERIOD)):
             force = self._chance.gauss(0, self.rough)
             for at, (hertz, volts) in enumerate(self.tones):
@@ -84,7 +85,7 @@ class Rig:
                 y += each["amplitude"] * math.sin(2 * math.pi * each["frequency_hz"] * self._time)
             self.filter.step(y, self.inputs[0])
             volts = self.lqr.step()
-            if self.filter["probed"]:
+            if probed:
                 volts = 10 * math.sin(2 * math.pi * MODES[0]["frequency_hz"] * self._time)
             self.inputs = [volts, *self.inputs[:-1]]
             rows.append((motion, self.inputs[0]))
