@@ -13,6 +13,7 @@ LOUD = (20 / 4096) ** 2  # a level that is no sensor's noise
 IDLE, AT_REST, GENTLE = 0.005**2, 0.05**2, 0.1**2
 HARD = 0.3
 SATURATED = 0.48  # a sine within the limits stays below it, and an unstable linear loop ends above
+SQUARE = 0.75  # the drive goes from limit to limit
 
 # Strain counts cycles of hard work without relief. The rig's `fuse` of them begin a test.
 FUSE = 3

@@ -22,6 +22,7 @@ from .supervisor_constants import (
     SATURATED,
     SHORT_REACH,
     SLOW_STRAIN,
+    SQUARE,
     STEADY,
     SWAY,
     UNCHANGED,
@@ -78,7 +79,7 @@ def _strain(s: "Fields", offers: "Offers") -> "Scalar":
         steady = where(_near(level, s.driven_level, STEADY), 1.0, 0.0)
         some = clip(at_most(s.doubt + steady, 1.0) * work * (1 / HARD), SLOW_STRAIN, 1.0)
         strain = where(hard, 1.0, where(busy, some, 0.0))
-        unhelped = where(level > DEEP_FALL * s.baseline, steady, 0.0)
+        unhelped = where(work > SQUARE, 1.0, where(level > DEEP_FALL * s.baseline, steady, 0.0))
         unchanged = 2 * SLOW_STRAIN * at_least(s.doubt, unhelped)
         changed = at_least(0.5 * at_most(steady + s.doubt, 1.0), SLOW_STRAIN)
 

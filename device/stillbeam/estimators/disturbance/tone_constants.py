@@ -17,6 +17,7 @@ LEAK_KEPT = 0.6  # of that outlasts a window
 
 # Tending (tone_tending.py).
 SLOWEST = 0.1  # times the lowest mode's frequency: a slower line is left to the offset
+FASTEST = 3.0  # radians a sample: nearer half the sample rate, a line's size cannot be told
 NARROWEST, WIDEST, NOTCH_WIDTH = 0.1, 0.4, 0.3
 SPILL, THINNEST = 1.5, 0.03  # the most loop gain that cancelling may add at the lowest mode
 LAG_SHARE = 0.3  # of the residual: beyond it a tracker widens

@@ -14,6 +14,7 @@ from .tone_constants import (
     CREDIT,
     FADED,
     FALLING,
+    FASTEST,
     KNOWN,
     LAG_SHARE,
     MOST_RATIO,
@@ -142,7 +143,8 @@ def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], tuple[Phasors, Ph
     _prove(s, tone, power, ratio, drive < _IDLE * _IDLE * needed.squared_size() * size)
 
     only_hum = power < 0.25 * hum_level(s, turn, hums)
-    lost = only_hum | (tone.proof < -SLACK) | (angle < SLOWEST * s.tone_pace)
+    outside = (angle < SLOWEST * s.tone_pace) | (angle > FASTEST)
+    lost = only_hum | outside | (tone.proof < -SLACK)
     kept = where(lost | (tone.width <= 0) | (_twins(tone, tones[1:]) > 0), 0.0, 1.0)
     tone.sure = sure = kept * tone.sure
     tone.width, tone.notch_width = (
