@@ -74,13 +74,15 @@ INLINE void weigh(Filter *s, float noise) {
 
     EACH(m, MODES) moved += squared(s->parameters[m] - s->adopted[m]) * s->pending[m] / s->first_variance[m];
     bool unbeaten = missed + noise < (moved > MOVED ? 1 / RIVAL : RIVAL) * (s->energy.frozen + noise);
-    float held = missed < CONTRADICTED * (reference + noise) ? fit->pending : 0;
+    bool outdone = moved > MOVED && missed > RIVAL * (s->energy.frozen + noise);
+    float held = outdone || missed > CONTRADICTED * (reference + noise) ? 0 : fit->pending;
     float proved = fit->odds > ACTUATOR_ODDS && evidence > 1 && unbeaten ? 1 : held;
     float factor = fabsf(1 + fit->change), gain = fabsf(s->actuator_gain) * factor;
     float size = (fabsf(fit->change) + fabsf(fit->crosstalk)) / at_least(factor, 1);
     float shown = shown_by_probe(s, size, reference + noise, missed);
     bool probed = s->probed > 0;
     bool plausible = size > LEAST_CHANGE && gain > (probed ? LEAST_PROBED_GAIN : LEAST_GAIN) && gain < MOST_GAIN;
+    fit->awaited = fit->probing * (1 - fabsf(s->fits)) * at_least(fit->awaited, fit->pending);
     fit->pending = plausible ? (probed ? shown : proved) : 0;
 }
 

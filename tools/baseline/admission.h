@@ -35,5 +35,7 @@ INLINE float admitted(Filter *s, float noise) {
         shown = at_most(gate->struck, 1) * held * above(at_least(most / now, now / gate->least) * (1 / UNSTEADY));
     float changing = shown * s->waiting > 0.5f ? CHANGING : at_least(gate->changing - 1, 0);
     gate->changing = s->machine > 0 ? 0 : changing;
-    return gate->changing * (1 - s->actuator.pending) > 0.5f ? 1 : shown;
+    gate->lulled = shown > 0.5f ? 0 : now + s->energy.lowest < LULL * noise ? 1 : gate->lulled;
+    float expected = gate->lulled * now < FAINT * noise ? gate->changing : 0;
+    return expected * (1 - s->actuator.pending) > 0.5f ? 1 : shown;
 }

@@ -51,7 +51,7 @@ INLINE void judge(Filter *s) {
     float allowed = admitted(s, noise), follows = s->follow > 0, pending = s->actuator.pending, proved = 0;
     float rescaled = s->rescaled = allowed > 0.5f || s->probed > 0 ? follows * pending : 0;
     EACH(m, MODES) {
-        proved += s->proved[m] = s->pending[m] * (allowed * follows * (1 - pending));
+        proved += s->proved[m] = s->pending[m] * (allowed * follows * (1 - at_least(pending, s->actuator.awaited)));
         s->pending[m] = (s->pending[m] - s->proved[m]) * (1 - rescaled);
     }
     s->revisions += rescaled + at_most(proved, 1);

@@ -25,7 +25,7 @@ INLINE float share_of(Filter *s, const Tone *tone, float asked) {
 INLINE void plan(Filter *s, const Signals *modes) {
     const Tone *tone = &modes->tone[LAST];
     bool in_band = tone->angle > s->cancel[0] * s->radians_a_hertz && tone->angle < s->cancel[1] * s->radians_a_hertz;
-    float wanted = in_band ? tone->sure : 0, size = squared_size(tone->phasor);
+    float wanted = in_band && s->withheld <= 0 ? tone->sure : 0, size = squared_size(tone->phasor);
     float engaged = wanted * at_most(s->engaged[0] + ENGAGING * modes->tending_pace, 1);
     in_turn(s->engaged, engaged);
 

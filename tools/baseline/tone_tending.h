@@ -58,7 +58,8 @@ INLINE void tend(Filter *s) {
     float ratio = at_most(power / (unknown + TINY), MOST_RATIO);
     prove(s, tone, power, ratio, relative_width, drive < _IDLE * _IDLE * squared_size(s->needed) * size);
 
-    bool lost = power < 0.25f * hum_level(s, turn) || tone->proof < -SLACK || angle < SLOWEST * s->tone_pace;
+    bool outside = angle < SLOWEST * s->tone_pace || angle > FASTEST;
+    bool lost = power < 0.25f * hum_level(s, turn) || outside || tone->proof < -SLACK;
     if (lost || tone->width <= 0 || has_twin(s, turn, size))
         tone->sure = tone->width = tone->rate = tone->proof = tone->anchor = tone->phasor.re = tone->phasor.im = 0;
     else tone->width = retuned(s, tone, angle, relative_width);
