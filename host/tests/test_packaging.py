@@ -25,7 +25,8 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_installed_demo_damps_the_beam_and_proves_it(tmp_path, source):
+def test_the_installed_demo_damps_the_beam_and_proves_it(tmp_path, source, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to the checkout
     copy, home = tmp_path / "source", tmp_path / "environment"
     for name in SOURCES:
         copy.mkdir(exist_ok=True)
