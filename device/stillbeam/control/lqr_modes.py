@@ -58,7 +58,8 @@ class LQR(lqr.LQR):
             return [number(name, each, 0) for each in flat(value)]
         if name == "cancel":
             band = (0, _EVERYWHERE * value) if value is True or value is False else flat(value)
-            if len(band) != 2 or not 0 <= number(name, band[0]) <= number(name, band[1]):
+            low, high = [number(name, each) for each in band] if len(band) == 2 else (0, -1)
+            if not (0 <= low < high or low == high == 0):
                 raise ValueError(
                     "cancel is true, false or [lowest, highest] in Hz, not %r" % (value,)
                 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import Loop, registers
+from stillbeam.companion import Loop, offset, registers
 
 from ..log import tones
 from ..rig import Assembly

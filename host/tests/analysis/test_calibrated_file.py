@@ -10,6 +10,7 @@ from stillbeam_host import rig
 from stillbeam_host.analysis import calibration
 from stillbeam_host.analysis.calibration.inheritance import inherited
 from stillbeam_host.board.measuring import excitation
+from stillbeam_host.errors import UserError
 from stillbeam_host.simulation.shaking import shaken
 from workbench import EXAMPLES, wired
 
@@ -105,3 +106,18 @@ def test_a_driver_s_file_is_named_from_the_new_folder(result, tmp_path):
     rewritten(result, EXAMPLES / "own_driver.toml", tmp_path / "new.toml")
     name = rig.load(tmp_path / "new.toml").table["sensor"][0]["file"]
     assert (tmp_path / name).samefile(EXAMPLES / "averaged_adc.py")
+
+
+@pytest.mark.parametrize("cancel", [False, [20, 60]])
+def test_calibrating_again_keeps_what_may_be_cancelled(result, tmp_path, cancel):
+    controller = result.table["controller"][0] | {"cancel": cancel}
+    rig.save(result.table | {"controller": [controller]}, tmp_path / "rig.toml")
+    text = rewritten(result, tmp_path / "rig.toml", tmp_path / "new.toml")
+    assert tomllib.loads(text)["controller"][0]["cancel"] == cancel
+
+
+@pytest.mark.parametrize("band", [[50, 50], [60, 20], [-1, 20], [20], []])
+def test_a_band_that_holds_no_tone_is_refused(result, band):
+    controller = result.table["controller"][0] | {"cancel": band}
+    with pytest.raises(UserError, match="cancel is true, false or"):
+        rig.from_table(result.table | {"controller": [controller]})

@@ -10,7 +10,12 @@ from numpy.testing import assert_allclose
 from modal_rig import TS, complex_field, pole, static, steady_response
 from stillbeam.core import phasors
 from stillbeam.estimators.multi_mode import candidate, modal_start, multi_mode_ekf, tone_response
-from stillbeam.estimators.multi_mode.modal_constants import NOISE_ATTACK
+from stillbeam.estimators.multi_mode.modal_constants import (
+    CORRELATED,
+    HUM_SIGMAS,
+    NOISE_ATTACK,
+    NOISE_MEMORY,
+)
 
 FIRST = {"frequency_hz": 8, "damping_ratio": 0.01, "gain": 0.02, "phase_deg": -15}
 SECOND = {"frequency_hz": 31, "damping_ratio": 0.008, "gain": 0.006, "phase_deg": 160}
@@ -163,15 +168,15 @@ def test_hum_and_slow_parts_become_states():
     assert_allclose(complex_field(ours, "extra_drive"), [0, TS * static(slow[0]), 2 * TS])
     assert_allclose(ours["extra_gain"], [0.02 * ours["angle"][0], 0, 0])
     assert ours["hum_power"] == pytest.approx(1e-3) and list(ours["feedthrough"]) == [1, 0]
-    assert ours["hum_limit"] == pytest.approx(multi_mode_ekf.HUM_SIGMAS * math.sqrt(1.1e-3))
+    assert ours["hum_limit"] == pytest.approx(HUM_SIGMAS * math.sqrt(1.1e-3))
 
 
 @pytest.mark.parametrize(("period", "window"), [(250, 180), (25, 18), (8, 9)])
 def test_a_window_is_most_of_a_period(period, window):
     ours = made([FIRST | {"damping_ratio": 1e-9}], ts=1 / 8 / period)
     assert ours["window"] == window
-    assert ours["pace"] == pytest.approx(min(multi_mode_ekf.NOISE_MEMORY / period, 0.5))
-    assert ours["redundancy"] == pytest.approx(max(multi_mode_ekf.CORRELATED * period, 1))
+    assert ours["pace"] == pytest.approx(min(NOISE_MEMORY / period, 0.5))
+    assert ours["redundancy"] == pytest.approx(max(CORRELATED * period, 1))
 
 
 def started(*modes):

@@ -22,7 +22,7 @@ def outcome(levels):
     s = loop_fields(state=TESTING, block=BLOCK, driven_level=1, driven_gauge=1, highest=1)
     for s.level in levels:
         s.gauge = s.level
-        supervisor_pausing.pause(s, SimpleNamespace(calibrated=False, adapts=True))
+        supervisor_pausing.pause(s, SimpleNamespace(calibrated=False, adapts=True, cancels=False))
         if s.state != TESTING:
             break
     return STATES[int(s.state)], CAUSES[int(s.cause)]

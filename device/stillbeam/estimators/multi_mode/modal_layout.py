@@ -12,8 +12,8 @@ ENERGIES = ("reading", "lowest", "input", "reference", "frozen", "candidate")
 TERMS = ("gain", "crosstalk", "missed")
 PRODUCTS = ("gain_gain", "gain_crosstalk", "crosstalk_crosstalk", "gain_missed", "crosstalk_missed")
 _ACTUATOR = (
-    "change", "crosstalk", "missed", "odds", "pending", "suspect",
-    "probing", "awaited", "before", "unexplained",  # a window's energy before the probe, and left during it
+    "change", "crosstalk", "missed", "odds", "pending", "suspect", "awaited",
+    "probing", "before", "unexplained",  # a window's energy before the probe, and left during it
 )  # fmt: skip
 _ADMISSION = (
     "last", "older", "oldest", "falls",  # the lowest mode's energy, and for how long it has fallen

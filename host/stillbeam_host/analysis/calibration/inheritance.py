@@ -44,6 +44,8 @@ def inherited(rig: rigs.Rig, parts: dict[str, Any]) -> tuple[dict[str, Any], lis
     """The table of `rig` with the new `parts`, and warnings of what that leaves out."""
     kept = {key: value for key, value in rig.table.items() if key.lower() not in REPLACED}
     left_out = _left_out(rig)
+    for band in [each.arguments["cancel"] for each in rig.parts if "cancel" in each.arguments][:1]:
+        parts = parts | {"controller": [parts["controller"][0] | {"cancel": band}]}
     for key in [key for key in kept if key.lower() == EXTRA]:
         entries = kept[key] if isinstance(kept[key], list) else [kept[key]]
         others = {name: value for name, value in kept.items() if name != key} | parts
