@@ -5,8 +5,11 @@ with its corner at the guessed frequency, and puts most of the power into the lo
 layer rises first and is given only a small share of the sensor's range, because behind an
 accelerometer it would otherwise fill that range before the lowest mode showed.
 
+Every actuator has its own random numbers, so the fit can tell their effects apart. All have the
+same levels, as shares of their limits, and the sensor that is fullest decides those levels.
+
 It is all whole numbers, and the readings alone decide it. So a board sends only its readings, and
-the PC runs this same code on them to learn what the actuator held. No cell is ever negative,
+the PC runs this same code on them to learn what the actuators held. No cell is ever negative,
 since viper on a 64-bit PC would read it back as a large number.
 """
 
@@ -21,81 +24,112 @@ if TYPE_CHECKING:
 else:
     from ..runtime.viper import ptr32
 
+# The state is these cells, then a block for each sensor, then one for each actuator.
 (
-    REST, WINDOW, FLIP, SMOOTHING, TOP, NEUTRAL, CENTRE, REACH,
-    RANDOM, SIGN, SMOOTH, FAST, SLOW, STAGE, MUTED, CALM, LEFT, LOWEST, HIGHEST, MIDDLE, ROOM,
-    AMBIENT,
-) = range(22)  # fmt: skip
-FULL = 4096  # a level that takes all of the actuator's reach
+    WINDOW, FLIP, SMOOTHING, FAST, SLOW, STAGE, MUTED, CALM, LEFT, ACTUATORS_AT, END, SENSORS_AT,
+) = range(12)  # fmt: skip
+READING, TOP, LOWEST, HIGHEST, MIDDLE, ROOM, AMBIENT, SENSOR_CELLS = range(8)
+CODE, CENTRE, REACH, RANDOM, SIGN, SMOOTH, ACTUATOR_CELLS = range(7)
+FULL = 4096  # a level that takes all of an actuator's reach
 RESTING, RAISING_FAST, RAISING_SLOW, HOLDING = range(4)
+_SEEDS = (0x2545F49, 0x9443295)  # twelve million samples apart, which is more than any record
 
 
-def shaker(rest: int, period: float, top: int, neutral: int, low: int, high: int) -> "Any":
-    """Its state. `rest` and the guessed `period` are in samples, `top` is the sensor's highest
-    code, and the others are the actuator's codes."""
-    s = array("i", [0] * (AMBIENT + 1))
-    s[REST] = s[LEFT] = rest
+def shaker(rest: int, period: float, tops: list, actuators: list) -> "Any":
+    """Its state. `rest` and the guessed `period` are in samples, `tops` are the sensors' highest
+    codes, and each actuator is its neutral, lowest and highest code."""
+    s = [0] * SENSORS_AT
+    s[LEFT] = rest
     s[WINDOW] = max(round(period), 8)
     s[FLIP] = round(min(3.5 / period, 0.5) * 1024)
     s[SMOOTHING] = max(round(min(20 / period, 1) * 256), 1)
-    s[TOP] = s[LOWEST] = top
-    s[NEUTRAL] = s[CENTRE] = neutral
-    s[REACH] = min(neutral - low, high - neutral)
-    if 4 * s[REACH] < high - low:  # an amplifier that drives mainly one way
-        s[CENTRE], s[REACH] = (low + high) // 2, (high - low) // 2
-    s[RANDOM], s[SIGN], s[SMOOTH] = 0x2545F49, 1, FULL << 8
-    return s
+    for top in tops:
+        block = [0] * SENSOR_CELLS
+        block[TOP] = block[LOWEST] = top
+        s += block
+    s[ACTUATORS_AT] = len(s)
+    for seed, (neutral, low, high) in zip(_SEEDS, actuators):
+        block = [0] * ACTUATOR_CELLS
+        block[CODE] = block[CENTRE] = neutral
+        block[REACH] = min(neutral - low, high - neutral)
+        if 4 * block[REACH] < high - low:  # an amplifier that drives mainly one way
+            block[CENTRE], block[REACH] = (low + high) // 2, (high - low) // 2
+        block[RANDOM], block[SIGN], block[SMOOTH] = seed, 1, FULL << 8
+        s += block
+    s[END] = len(s)
+    return array("i", s)
 
 
 @micropython.viper
-def shake(s: ptr32, reading: int) -> int:
-    """The actuator's code for this sample."""
-    if reading < s[LOWEST]:
-        s[LOWEST] = reading
-    if reading > s[HIGHEST]:
-        s[HIGHEST] = reading
+def _review(s: ptr32) -> int:
+    """At the end of the rest, and of each guessed period after it: raise the levels, or hold."""
+    stage = s[STAGE]
+    aim = 12 if stage == RAISING_FAST else 20 if stage == RAISING_SLOW else 40  # % of ROOM
+    reached = 0
+    for at in range(SENSORS_AT, s[ACTUATORS_AT], SENSOR_CELLS):
+        if stage == RESTING:
+            middle = (s[at + LOWEST] + s[at + HIGHEST]) >> 1
+            room = middle if 2 * middle < s[at + TOP] else s[at + TOP] - middle
+            # The shaking shares out the room that a running machine leaves. Noise takes none.
+            ambient = s[at + HIGHEST] - middle - (room >> 5)
+            if ambient > 0:
+                s[at + AMBIENT] = ambient
+                room = room - ambient if room > ambient else 0
+            s[at + MIDDLE] = middle
+            s[at + ROOM] = room
+        else:
+            above = s[at + HIGHEST] - s[at + MIDDLE]
+            below = s[at + MIDDLE] - s[at + LOWEST]
+            if 100 * ((above if above > below else below) - s[at + AMBIENT]) > aim * s[at + ROOM]:
+                reached = 1
+        s[at + LOWEST] = s[at + TOP]
+        s[at + HIGHEST] = 0
+
+    if stage == RESTING:
+        s[STAGE] = RAISING_FAST
+        s[FAST] = FULL >> 10
+    elif stage == RAISING_FAST:
+        if reached or s[FAST] == 3 * FULL >> 3:
+            s[STAGE] = RAISING_SLOW
+            s[SLOW] = 1 + (s[FAST] >> 2)
+        else:
+            s[FAST] += s[FAST] >> 1
+            if s[FAST] > 3 * FULL >> 3:
+                s[FAST] = 3 * FULL >> 3
+    elif reached:
+        # A resonance builds up slowly, so the quick rise ends well short of the aim.
+        s[STAGE] = HOLDING
+    else:
+        s[SLOW] += 1 + (s[SLOW] >> (2 if stage == RAISING_SLOW else 6))
+        if s[SLOW] > FULL - s[FAST]:
+            s[SLOW] = FULL - s[FAST]
+    s[CALM] += 1
+    return s[WINDOW]
+
+
+@micropython.viper
+def shake(s: ptr32) -> object:
+    """From each sensor's READING, each actuator's CODE for this sample."""
+    for at in range(SENSORS_AT, s[ACTUATORS_AT], SENSOR_CELLS):
+        reading = s[at + READING]
+        if reading < s[at + LOWEST]:
+            s[at + LOWEST] = reading
+        if reading > s[at + HIGHEST]:
+            s[at + HIGHEST] = reading
     s[LEFT] -= 1
     if not s[LEFT]:
-        if s[STAGE] == RESTING:
-            s[MIDDLE] = (s[LOWEST] + s[HIGHEST]) >> 1
-            s[ROOM] = s[MIDDLE] if 2 * s[MIDDLE] < s[TOP] else s[TOP] - s[MIDDLE]
-            # The shaking shares out the room that a running machine leaves. Noise takes none.
-            ambient = s[HIGHEST] - s[MIDDLE] - (s[ROOM] >> 5)
-            if ambient > 0:
-                s[AMBIENT] = ambient
-                s[ROOM] = s[ROOM] - ambient if s[ROOM] > ambient else 0
-            s[STAGE] = RAISING_FAST
-            s[FAST] = FULL >> 10
-        else:
-            above = s[HIGHEST] - s[MIDDLE]
-            below = s[MIDDLE] - s[LOWEST]
-            peak = 100 * ((above if above > below else below) - s[AMBIENT])  # over ROOM, in %
-            if s[STAGE] == RAISING_FAST:
-                if peak > 12 * s[ROOM] or s[FAST] == 3 * FULL >> 3:
-                    s[STAGE] = RAISING_SLOW
-                    s[SLOW] = 1 + (s[FAST] >> 2)
-                else:
-                    s[FAST] += s[FAST] >> 1
-                    if s[FAST] > 3 * FULL >> 3:
-                        s[FAST] = 3 * FULL >> 3
-            elif peak > (20 if s[STAGE] == RAISING_SLOW else 40) * s[ROOM]:
-                # A resonance builds up slowly, so the quick rise ends well short of the aim.
-                s[STAGE] = HOLDING
-            else:
-                s[SLOW] += 1 + (s[SLOW] >> (2 if s[STAGE] == RAISING_SLOW else 6))
-                if s[SLOW] > FULL - s[FAST]:
-                    s[SLOW] = FULL - s[FAST]
-        s[CALM] += 1
-        s[LEFT] = s[WINDOW]
-        s[LOWEST] = s[TOP]
-        s[HIGHEST] = 0
+        s[LEFT] = int(_review(s))
     if s[STAGE] == RESTING:
-        return s[NEUTRAL]
+        return None
 
-    # Near the end of the sensor's range it falls silent at once, and comes back weaker: by
+    # Near the end of a sensor's range it falls silent at once, and comes back weaker: by
     # half if that is soon after the last time, as counted in CALM periods.
-    off = reading - s[MIDDLE]
-    if 100 * ((off if off > 0 else 0 - off) - s[AMBIENT]) > 65 * s[ROOM]:
+    loud = 0
+    for at in range(SENSORS_AT, s[ACTUATORS_AT], SENSOR_CELLS):
+        off = s[at + READING] - s[at + MIDDLE]
+        if 100 * ((off if off > 0 else 0 - off) - s[at + AMBIENT]) > 65 * s[at + ROOM]:
+            loud = 1
+    if loud:
         if not s[MUTED]:
             cut = 1 if s[CALM] < 3 else 2 if s[CALM] < 40 else 3
             s[SLOW] -= s[SLOW] >> cut
@@ -105,17 +139,20 @@ def shake(s: ptr32, reading: int) -> int:
     elif s[MUTED]:
         s[MUTED] -= 1
 
-    # A shift register of 28 bits, moved on by 11 at a time: every value stays a small integer.
-    bits = ((s[RANDOM] >> 17) ^ (s[RANDOM] >> 14)) & 0x7FF
-    s[RANDOM] = (s[RANDOM] & 0x1FFFF) << 11 | bits
-    if bits >> 1 < s[FLIP]:
-        s[SIGN] ^= 1
-    slow = FULL
-    fast = 0
-    if not s[MUTED]:
-        slow += (2 * s[SIGN] - 1) * s[SLOW]
-        fast = (2 * (bits & 1) - 1) * s[FAST]
-    s[SMOOTH] += ((slow << 8) - s[SMOOTH]) * s[SMOOTHING] >> 8
-    level = (s[SMOOTH] >> 8) - FULL + fast
-    level = FULL if level > FULL else 0 - FULL if level < 0 - FULL else level
-    return s[CENTRE] + (level * s[REACH] >> 12)
+    for at in range(s[ACTUATORS_AT], s[END], ACTUATOR_CELLS):
+        # A shift register of 28 bits, moved on by 11 at a time: every value stays a small integer.
+        random = s[at + RANDOM]
+        bits = ((random >> 17) ^ (random >> 14)) & 0x7FF
+        s[at + RANDOM] = (random & 0x1FFFF) << 11 | bits
+        if bits >> 1 < s[FLIP]:
+            s[at + SIGN] ^= 1
+        slow = FULL
+        fast = 0
+        if not s[MUTED]:
+            slow += (2 * s[at + SIGN] - 1) * s[SLOW]
+            fast = (2 * (bits & 1) - 1) * s[FAST]
+        s[at + SMOOTH] += ((slow << 8) - s[at + SMOOTH]) * s[SMOOTHING] >> 8
+        level = (s[at + SMOOTH] >> 8) - FULL + fast
+        level = FULL if level > FULL else 0 - FULL if level < 0 - FULL else level
+        s[at + CODE] = s[at + CENTRE] + (level * s[at + REACH] >> 12)
+    return None

@@ -1,7 +1,8 @@
-"""Stands between a loop and its hardware: adds the shaker to the first actuator, and keeps each
-reading of the first sensor. The loop does not know, and its limits and faults hold as ever.
+"""Stands between a loop and its hardware: adds the shaker to every actuator, and keeps each
+reading of every sensor. The loop does not know, and its limits and faults hold as ever.
 
-A frame is a line: `%`, then in base 64 the number of its first sample, the readings and a CRC-32.
+A frame is a line: `%`, then in base 64 the number of its first reading, the readings and a CRC-32.
+The sensors take turns, and a sample may straddle two frames.
 """
 
 import struct
@@ -9,7 +10,7 @@ from array import array
 from binascii import b2a_base64, crc32
 
 from ..runtime.viper import micropython, ptr16, ptr32
-from .shaker import shake
+from .shaker import ACTUATOR_CELLS, ACTUATORS_AT, CODE, READING, SENSOR_CELLS, SENSORS_AT, shake
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,9 +20,19 @@ if TYPE_CHECKING:
     from ..hardware.interface import Hardware
     from ..loop import Loop
 
-ON, READING, TAKEN, SENT, WANTED, MASK, SHIFT, NEUTRAL, LOW, HIGH = range(10)
+# The counts are these cells, then a shift for each sensor, then a block for each actuator.
+ON, SHAKING, TAKEN, SENT, WANTED, MASK, SENSORS, SHIFTS_AT = range(8)
+NEUTRAL, LOW, HIGH, LIMIT_CELLS = range(4)
 FRAME = 64  # readings; the ring holds a power of two of frames
 _PATIENCE_MS, _SPARE_BYTES = 5000, 3000
+
+
+def _of_channel(read: "Callable", channel: int) -> "Callable":
+    return lambda: read(channel)
+
+
+def _to_channel(write: "Callable", channel: int) -> "Callable":
+    return lambda code: write(channel, code)
 
 
 class Tap:
@@ -30,45 +41,57 @@ class Tap:
 
     def __init__(self, hardware: "Hardware") -> None:
         self._hardware, self._enable = hardware, hardware.enable
-        self._read, self._write = hardware.reads[0], hardware.writes[0]
-        self.reads = (self.read,) + tuple(hardware.reads[1:])
-        self.writes = (self.write,) + tuple(hardware.writes[1:])
+        self._reads, self._writes = hardware.reads, hardware.writes
+        self.reads = tuple(_of_channel(self.read, i) for i in range(len(self._reads)))
+        self.writes = tuple(_to_channel(self.write, i) for i in range(len(self._writes)))
         self.micros, self.cycles, self.stinger = hardware.micros, hardware.cycles, hardware.stinger
-        self.counts = array("i", [0] * (HIGH + 1))
+        self.counts = array("i", [0] * SHIFTS_AT)
         self.ring: Any = None
         self.shaker: Any = None
 
     def __getattr__(self, name: str) -> object:
         return getattr(self._hardware, name)
 
-    def prepare(self, ring: "Any", shaker: list, samples: int, codes: tuple) -> None:
-        """The ring's length is a power of two, and `codes` are the counts from SHIFT on."""
-        self.shaker, self.ring = array("i", shaker), ring
-        self.counts[WANTED:] = array("i", (samples, len(ring) - 1) + codes)
+    def prepare(self, ring: "Any", shaker: list, samples: int, codes: list) -> None:
+        """The ring's length is a power of two, and `codes` are the counts from SHIFTS_AT on."""
+        self.shaker, self.ring, sensors = array("i", shaker), ring, len(self._reads)
+        self.counts[WANTED:] = array("i", [samples * sensors, len(ring) - 1, sensors] + codes)
 
     def enable(self, level: int) -> None:
-        self.counts[ON] = level
+        self.counts[ON], self.counts[SHAKING] = level, 0
         self._enable(level)
 
-    def read(self) -> int:
-        self.counts[READING] = code = self._read()
+    def read(self, channel: int) -> int:
+        code, counts = self._reads[channel](), self.counts
+        if counts[WANTED]:
+            at = SENSORS_AT + channel * SENSOR_CELLS
+            self.shaker[at + READING] = code >> counts[SHIFTS_AT + channel]
         return code
 
     @micropython.viper
-    def write(self, code: int) -> object:
+    def write(self, channel: int, code: int) -> object:
+        """A tick reads every sensor before it writes the first actuator."""
         c = ptr32(self.counts)
-        if c[ON] and c[TAKEN] < c[WANTED]:
-            reading = c[READING] >> c[SHIFT]
-            ptr16(self.ring)[c[TAKEN] & c[MASK]] = reading
-            c[TAKEN] += 1
-            if c[TAKEN] - c[SENT] > c[MASK]:  # the link is too slow: a shorter record, but whole
-                c[WANTED] = c[TAKEN]
-            code += int(shake(self.shaker, reading)) - c[NEUTRAL]
-            if code < c[LOW]:
-                code = c[LOW]
-            if code > c[HIGH]:
-                code = c[HIGH]
-        self._write(code)
+        if not channel:
+            c[SHAKING] = c[ON] if c[TAKEN] < c[WANTED] else 0
+        if c[SHAKING]:
+            s = ptr32(self.shaker)
+            if not channel:
+                ring = ptr16(self.ring)
+                for i in range(c[SENSORS]):
+                    ring[(c[TAKEN] + i) & c[MASK]] = s[SENSORS_AT + i * SENSOR_CELLS + READING]
+                c[TAKEN] += c[SENSORS]
+                # With no room for another sample the link is too slow: a shorter record, but whole.
+                if c[TAKEN] + c[SENSORS] - c[SENT] > c[MASK] + 1:
+                    c[WANTED] = c[TAKEN]
+                shake(self.shaker)
+            at = SHIFTS_AT + c[SENSORS] + channel * LIMIT_CELLS
+            code += s[s[ACTUATORS_AT] + channel * ACTUATOR_CELLS + CODE] - c[at + NEUTRAL]
+            if code < c[at + LOW]:
+                code = c[at + LOW]
+            if code > c[at + HIGH]:
+                code = c[at + HIGH]
+        self._writes[channel](code)
         return None
 
 

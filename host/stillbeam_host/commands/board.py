@@ -18,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     wiring = parser.add_mutually_exclusive_group()
     wiring.add_argument("--rig", type=Path, help="wire the reference beam as this rig file says")
     wiring.add_argument(
-        "--scenario", type=Path, help="the structure and rig: a file, `cantilever` or `panel`"
+        "--scenario",
+        type=Path,
+        help="the structure and rig: a file, `cantilever`, `panel` or `plate`",
     )
     parser.add_argument(
         "--speed", type=positive_number, default=1, help="times real time, in a run"

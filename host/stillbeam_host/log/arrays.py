@@ -14,7 +14,7 @@ from . import lines, tones
 from .tones import Tone
 
 
-def _channel(name: str, number: int) -> str:
+def channel(name: str, number: int) -> str:
     return f"{name}{number + 1}" if number else name
 
 
@@ -42,16 +42,16 @@ def _one_mode(reported: dict[str, np.ndarray], ts: float) -> dict[str, np.ndarra
 def _several_modes(reported: dict[str, np.ndarray], ts: float) -> dict[str, np.ndarray]:
     for mode in range(sum(name.startswith("angle_") for name in reported)):
         apparent = np.abs(np.angle(np.exp(1j * reported.pop(f"angle_{mode}"))))
-        reported[_channel("frequency_hz", mode)] = apparent / (2 * np.pi * ts)
-        reported[_channel("gain", mode)] = reported.pop(f"gain_{mode}")
+        reported[channel("frequency_hz", mode)] = apparent / (2 * np.pi * ts)
+        reported[channel("gain", mode)] = reported.pop(f"gain_{mode}")
     return reported
 
 
 def _whole_numbers(header: dict[str, Any]) -> list[str]:
     """The names of a row's first values."""
     names = ["sample", *lines.leading(header.get("format", lines.VERSION))]
-    names += [_channel("adc", i) for i in range(len(header["sensors"]))]
-    return names + [_channel("dac", i) for i in range(len(header["actuators"]))]
+    names += [channel("adc", i) for i in range(len(header["sensors"]))]
+    return names + [channel("dac", i) for i in range(len(header["actuators"]))]
 
 
 def tone_reports(header: dict[str, Any], rows: np.ndarray, number: int) -> np.ndarray:
@@ -78,7 +78,7 @@ def columns(
     found = {"time_s": whole["sample"] * header["ts"]}
     for signal, code, channels in (("y", "adc", sensors), ("u", "dac", actuators)):
         for i, each in enumerate(channels):
-            found[_channel(signal, i)] = (whole[_channel(code, i)] - each["zero"]) * each["scale"]
+            found[channel(signal, i)] = (whole[channel(code, i)] - each["zero"]) * each["scale"]
 
     first = len(names) + len(actuators)
     for number, estimator in enumerate(header["estimators"]):
@@ -98,7 +98,7 @@ def columns(
             reported |= {name: values[chosen] for name, values in by_tone.items()}
         for name, values in reported.items():
             found.setdefault(name, np.full(len(rows), np.nan))[chosen] = values
-    demands = {_channel("demand", i): rows[:, len(names) + i] for i in range(len(actuators))}
+    demands = {channel("demand", i): rows[:, len(names) + i] for i in range(len(actuators))}
     return found | demands | whole
 
 

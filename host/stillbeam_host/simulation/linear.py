@@ -10,11 +10,11 @@ from .structure import Structure
 
 
 class Linear(NamedTuple):
-    """x' = A x + B (volts, force), and (sensor, tip) = C x + D (volts, force).
+    """x' = A x + B (volts..., force), and (sensors..., tip) = C x + D (volts..., force).
 
-    The volts are the first actuator's, and arrive `delay_s` late. The sensor is the first, behind
-    its filter. The states are each mode's position and velocity, then the amplifier's output and
-    the filter's two, where the scenario has them.
+    The volts arrive `delay_s` late, and the sensors are behind their filters. The states are each
+    mode's position and velocity, then each amplifier's output and each filter's two, where the
+    scenario has them.
     """
 
     A: np.ndarray
@@ -25,20 +25,24 @@ class Linear(NamedTuple):
 
     def held(self, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         """The transition over that time, and the effect of inputs that are held through it."""
-        size = len(self.A)
-        joined = np.block([[self.A, self.B], [np.zeros((2, size + 2))]])
+        size, inputs = self.B.shape
+        joined = np.block([[self.A, self.B], [np.zeros((inputs, size + inputs))]])
         balanced, (scale, _) = linalg.matrix_balance(joined * seconds, False, separate=True)
         moved = linalg.expm(balanced) * scale[:, None] / scale
         return moved[:size, :size], moved[:size, size:]
 
-    def sampled_response(self, frequency_hz: np.ndarray, ts: float) -> np.ndarray:
-        """From the volts that a tick writes to the sensor as ticks read it, aliases included."""
+    def sampled_paths(self, frequency_hz: np.ndarray, ts: float) -> np.ndarray:
+        """From what a tick writes to what ticks read, aliases included: (frequency, sensor, volts)."""
         whole, part = divmod(self.delay_s, ts)
         (early, old), (late, new) = self.held(part), self.held(ts - part)
-        z = np.exp(2j * np.pi * np.asarray(frequency_hz) * ts)[:, None]
-        pushed = new[:, 0] + late @ old[:, 0] / z
-        states = np.linalg.solve(z[..., None] * np.eye(len(late)) - late @ early, pushed[..., None])
-        return (states[..., 0] @ self.C[0] + self.D[0, 0] / z[:, 0]) / z[:, 0] ** whole
+        z = np.exp(2j * np.pi * np.asarray(frequency_hz) * ts)[:, None, None]
+        pushed = new[:, :-1] + late @ old[:, :-1] / z
+        states = np.linalg.solve(z * np.eye(len(late)) - late @ early, pushed)
+        return (self.C[:-1] @ states + self.D[:-1, :-1] / z) / z**whole
+
+    def sampled_response(self, frequency_hz: np.ndarray, ts: float) -> np.ndarray:
+        """The path from the first actuator to the first sensor."""
+        return self.sampled_paths(frequency_hz, ts)[:, 0, 0]
 
 
 def _tables(structure: Structure, tip_mass: float | None) -> list[dict[str, Any]]:
@@ -59,25 +63,29 @@ def true_modes(structure: Structure, tip_mass: float | None = None) -> list[tupl
 def linear(structure: Structure, tip_mass: float | None = None) -> Linear:
     modes, effects = _tables(structure, tip_mass), structure.effects
     lag, corner = (2 * np.pi * effects[key] for key in ("amplifier_hz", "antialias_hz"))
-    size = 2 * len(modes) + bool(lag) + 2 * bool(corner)
-    # Every signal is a row over the states and the two inputs.
-    *states, drive, force = np.eye(size + 2)
-    rates = np.zeros((size, size + 2))
+    actuators, sensors = max(len(structure.rig.actuators), 1), len(structure.rig.sensors)
+    first_lag = 2 * len(modes)
+    first_filter = first_lag + actuators * bool(lag)
+    size = first_filter + 2 * sensors * bool(corner)
+    # Every signal is a row over the states and the inputs.
+    signals = np.eye(size + actuators + 1)
+    drives, force = signals[size:-1], signals[-1]
+    rates, tip = np.zeros_like(signals[:size]), np.zeros_like(force)
     if lag:
-        rates[2 * len(modes)] = lag * (drive - states[2 * len(modes)])
-        drive = states[2 * len(modes)]
-    sensor, tip = effects["crosstalk"][0] * drive, np.zeros(size + 2)
+        rates[first_lag:first_filter] = lag * (drives - signals[first_lag:first_filter])
+        drives = signals[first_lag:first_filter]
+    readings = np.outer(effects["crosstalk"], drives.sum(0))
     for i, mode in enumerate(modes):
-        q, v = states[2 * i : 2 * i + 2]
-        pushed = (mode["force_per_volt"] or [0])[0] * drive + mode["load"] * force
+        q, v = signals[2 * i : 2 * i + 2]
+        pushed = (mode["force_per_volt"] or [0]) @ drives + mode["load"] * force
         a = (pushed - mode["stiffness"] * q - mode["damping"] * v) / mode["mass"]
         rates[2 * i : 2 * i + 2] = v, a
-        sensor += (mode["displacement"][0] + mode["strain"][0]) * q
-        sensor += mode["velocity"][0] * v + mode["acceleration"][0] * a
+        readings += np.outer(np.add(mode["displacement"], mode["strain"]), q)
+        readings += np.outer(mode["velocity"], v) + np.outer(mode["acceleration"], a)
         tip += mode["tip"] * q
-    if corner:
-        q, v = states[-2:]
-        rates[-2:] = corner * v, corner * (sensor - q - 2**0.5 * v)
-        sensor = q
-    (A, B), (C, D) = np.hsplit(rates, [size]), np.hsplit(np.array([sensor, tip]), [size])
+    for i, at in enumerate(range(first_filter, size, 2)):
+        q, v = signals[at : at + 2]
+        rates[at : at + 2] = corner * v, corner * (readings[i] - q - 2**0.5 * v)
+        readings[i] = q
+    (A, B), (C, D) = np.hsplit(rates, [size]), np.hsplit(np.vstack([readings, tip]), [size])
     return Linear(A, B, C, D, effects["delay_s"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from stillbeam.companion import Loop, offset, registers
 
 from ..log import tones
+from ..log.arrays import channel
 from ..rig import Assembly
 from ..rig.wiring import Wiring
 from ..support.progress import progress
@@ -29,7 +31,9 @@ class Run:
     `supervisor` is the number of that sample's state, among the library's STATES.
     It also has the ESTIMATES that the rig's estimators offer, and `true_` before each of them.
     An estimator of tones adds their columns, as in a log.
-    A structure with a tip adds `tip`, in metres, and its settling is judged there.
+    Further channels add `truth2`, `y2`, `u2` and so on.
+    A structure with a tip adds `tip`, and a plate its RMS `deflection`. Both are in metres, and
+    the settling is judged on them.
     """
 
     columns: dict[str, np.ndarray]
@@ -39,7 +43,7 @@ class Run:
     loop: Loop
 
     def settling_s(self) -> list[float]:
-        motion = self.columns.get("tip", self.columns["truth"])
+        motion = next(self.columns[n] for n in ("deflection", "tip", "truth") if n in self.columns)
         return settling_times(self.columns["time_s"], motion, self.strikes_s)
 
 
@@ -64,21 +68,31 @@ def true_probes(structure: Structure) -> dict[str, Callable[[World], float]]:
         seen = shape["displacement"][0] + shape["strain"][0]
         return world.gain * seen * (shape["force_per_volt"] or [0])[0] / world.beam.stiffness
 
-    return {
-        "truth": lambda world: world.truth(0),
+    probes: dict[str, Callable[[World], float]] = {
+        channel("truth", i): partial(World.truth, channel=i)
+        for i in range(len(structure.rig.sensors))
+    }
+    probes |= {"tip": World.tip} if structure.has_tip else {}
+    probes |= {"deflection": World.deflection} if structure.has_deflection else {}
+    return probes | {
         "true_frequency_hz": lambda world: world.beam.frequency_hz,
         "true_damping_ratio": lambda world: world.beam.damping_ratio,
         "true_static_gain": static_gain,
-    } | ({"tip": World.tip} if structure.has_tip else {})
+    }
 
 
 def _probes(structure: Structure, wiring: Wiring, estimates: bool) -> dict[str, Probe]:
-    sensor, codes = structure.rig.sensors[0], wiring.codes.buffer
-    probes: dict[str, Probe] = {
-        "y": lambda *_: (codes[registers.ADC] - sensor.zero) * sensor.scale,
-        "u": lambda _, world: (world.volts() or [0.0])[0],
-        "supervisor": lambda *_: codes[registers.SUPERVISOR],
-    }
+    rig, codes = structure.rig, wiring.codes.buffer
+
+    def reading(i: int, *_: object) -> float:
+        return (codes[registers.ADC + i] - rig.sensors[i].zero) * rig.sensors[i].scale
+
+    def volts(i: int, _: Loop, world: World) -> float:
+        return (world.volts() or [0.0])[i]
+
+    probes: dict[str, Probe] = {"supervisor": lambda *_: codes[registers.SUPERVISOR]}
+    probes |= {channel("y", i): partial(reading, i) for i in range(len(rig.sensors))}
+    probes |= {channel("u", i): partial(volts, i) for i in range(len(rig.actuators) or 1)}
     for name in ESTIMATES if estimates else ():
         if all(hasattr(each, name) for each in wiring.estimators):
             probes[name] = lambda loop, _, name=name: getattr(loop.estimator, name)  # type: ignore[misc]

@@ -5,9 +5,9 @@ from array import array
 
 import numpy as np
 
-from stillbeam.companion import registers, shaker, tap
+from stillbeam.companion import tap
 
-from ..board.measuring.excitation import Excitation, Measurement
+from ..board.measuring.excitation import Excitation, Measurement, answer
 from ..rig import Assembly
 from ..support.progress import progress
 from .hardware import SimulatedHardware
@@ -17,15 +17,18 @@ from .structure import Structure
 _RUN_UP_PERIODS = 100
 
 
-def _alone(world: World, excitation: Excitation, shift: int) -> list[int]:
+def _alone(world: World, excitation: Excitation) -> Measurement:
     """With no controller the loop adds nothing, and leaving it out is several times quicker."""
-    state, readings = excitation.state(), []
+    state, shifts = excitation.state(), excitation.shifts
+    written, readings = [], []
     world.enable(1)
     for _ in progress("measuring", range(excitation.samples)):
-        readings.append(world.read(0) >> shift)
-        world.write(0, shaker.shake(state, readings[-1]))
+        readings.append([world.read(i) >> shift for i, shift in enumerate(shifts)])
+        written.append(answer(state, readings[-1]))
+        for channel, code in enumerate(written[-1]):
+            world.write(channel, code)
         world.advance(excitation.rig.ts)
-    return readings
+    return Measurement(*excitation.in_units(written, readings), None)
 
 
 def shaken(structure: Structure, excitation: Excitation, seed: int = 1) -> Measurement:
@@ -35,15 +38,13 @@ def shaken(structure: Structure, excitation: Excitation, seed: int = 1) -> Measu
     world = World(plan)
     if plan["machines"]:  # a sudden start rings every mode
         world.advance(round(_RUN_UP_PERIODS * excitation.period) * rig.ts)
-    shift, actuator = registers.READ_BITS - rig.sensors[0].bits, rig.actuators[0]
     if not rig.names("controller"):
-        return Measurement(*excitation.replayed(_alone(world, excitation, shift)), None)
+        return _alone(world, excitation)
 
     tapped = tap.Tap(SimulatedHardware(world))
     loop = Assembly(rig, "scalar").loop(tapped)  # type: ignore[arg-type]
-    codes = (shift, actuator.zero, actuator.low, actuator.high)
-    ring = array("H", bytes(2 << samples.bit_length()))
-    tapped.prepare(ring, list(excitation.state()), samples, codes)
+    ring = array("H", bytes(2 << ((samples + 1) * len(rig.sensors)).bit_length()))
+    tapped.prepare(ring, *excitation.tap_settings())
     loop.excite(None, 0)  # so that it knows of a force, and does not pause to look for one
     loop.start()
     with np.errstate(all="ignore"):

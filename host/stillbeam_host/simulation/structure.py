@@ -7,7 +7,7 @@ from typing import Any
 from .. import rig as rigs
 from ..errors import UserError
 from ..support.tables import Table, read_toml
-from . import machine_tables
+from . import machine_tables, plate
 from .plant import cantilever
 from .plant.beam import IMPULSE, REFERENCE, Beam
 
@@ -18,10 +18,10 @@ _EFFECTS = {
     "hum_hz": 50, "strike_s": 0, "ambient_hold_s": 0, "tone": 0, "tone_hz": 0,
 }  # fmt: skip
 _KEYS = (
-    "version", "title", "seconds", "rig", "mode", "cantilever", "noise", "offset", "offset_drift",
-    "ambient_force", "impulse", "crosstalk", "hum", *_EFFECTS, "machine", "event",
+    "version", "title", "seconds", "rig", "mode", "cantilever", "plate", "noise", "offset",
+    "offset_drift", "ambient_force", "impulse", "crosstalk", "hum", *_EFFECTS, "machine", "event",
 )  # fmt: skip
-_MODE_KEYS = (*REFERENCE, *cantilever.SENSORS, "load", "tip")
+_MODE_KEYS = (*REFERENCE, *cantilever.SENSORS, "load", "tip", "rms")
 _CANTILEVER_KEYS = (
     "frequency_hz", "mass", "modes", "damping_ratio", "patch", "force_per_volt", "sensor",
     "sensor_at", "sensor_gain", "load_at", "tip_mass",
@@ -29,7 +29,7 @@ _CANTILEVER_KEYS = (
 _EVENT_KEYS = (
     "at", "strike", "mass", "stiffness", "damping", "tip_mass", "polarity", "offset", "sensor",
     "ambient_force", "tone", "tone_hz", "actuator_gain", "delay_s", "spike", "spike_every_s",
-    "control", "excite", "use", *machine_tables.EVENT_KEYS,
+    "frequency_factor", "control", "excite", "use", *machine_tables.EVENT_KEYS,
 )  # fmt: skip
 _NOT_NEGATIVE = (
     "at", "damping", "excite", "tip_mass", "ambient_force", "tone", "tone_hz", "delay_s",
@@ -57,6 +57,11 @@ class Structure:
     @property
     def has_tip(self) -> bool:
         return any(mode["tip"] for mode in self.modes)
+
+    @property
+    def has_deflection(self) -> bool:
+        """Whether its RMS deflection, over the whole structure, is known."""
+        return any(mode["rms"] for mode in self.modes)
 
     def under(self, rig: rigs.Rig) -> "Structure":
         """The same structure and events, with another rig on as many channels."""
@@ -107,6 +112,7 @@ def _mode(table: Table, rig: rigs.Rig) -> dict[str, Any]:
         ),
         "load": table.number("load", 1),
         "tip": table.number("tip", 0),
+        "rms": table.number("rms", 0, 0),
     }
     for kind in cantilever.SENSORS:
         default = _MILLIMETRES if kind == "displacement" and not seen else 0
@@ -149,6 +155,12 @@ def _cantilever(table: Table, rig: rigs.Rig) -> dict[str, Any]:
     }
 
 
+def _offset(table: Table, rig: rigs.Rig) -> float | list[float]:
+    if isinstance(table.get("offset", 0), (list, tuple)):
+        return table.numbers("offset", len(rig.sensors), 0)
+    return table.number("offset", 0)
+
+
 def _effects(table: Table, rig: rigs.Rig) -> dict[str, Any]:
     effects: dict[str, Any] = {key: table.number(key, usual, 0) for key, usual in _EFFECTS.items()}
     if effects["hysteresis"] > 1:
@@ -157,7 +169,7 @@ def _effects(table: Table, rig: rigs.Rig) -> dict[str, Any]:
         if 0 < effects[key] < _SHORTEST_S:
             table.refuse(f"{key} must be 0, or at least {_SHORTEST_S:g}")
     return effects | {
-        "offset": table.number("offset", 0),
+        "offset": _offset(table, rig),
         "impulse": table.number("impulse", IMPULSE),
         "crosstalk": table.numbers("crosstalk", len(rig.sensors), 0),
         "hum": table.numbers("hum", len(rig.sensors), 0, 0),
@@ -187,7 +199,9 @@ def _event(
             if "spike" not in table.values:
                 table.refuse("spike_every_s needs a spike: its size, in the sensor's units")
             event[key] = table.number(key, low=rig.ts)
-        elif key in ("mass", "stiffness"):
+        elif key == "offset":
+            event[key] = _offset(table, rig)
+        elif key in ("mass", "stiffness", "frequency_factor"):
             event[key] = table.positive(key)
         else:
             event[key] = table.number(key, low=0) if key in _NOT_NEGATIVE else table.number(key)
@@ -215,9 +229,13 @@ def from_table(
     if not 2 <= seconds / rig.ts <= _MOST_SAMPLES:
         table.refuse(f"seconds must make from 2 to {_MOST_SAMPLES:,} samples of {rig.ts:g} s")
     listed, beam = table.tables("mode", _MODE_KEYS), None
-    if "cantilever" in table.values:
-        if listed:
-            table.refuse("give a [cantilever] or [[mode]] tables, not both")
+    kinds = [f"a [{key}]" for key in ("cantilever", "plate") if key in table.values]
+    kinds += ["[[mode]] tables"] * bool(listed)
+    if len(kinds) > 1:
+        table.refuse(f"give {kinds[0]} or {kinds[1]}, not both")
+    if "plate" in table.values:
+        modes = plate.modes(table.table("plate", plate.KEYS), rig)
+    elif "cantilever" in table.values:
         beam = _cantilever(table.table("cantilever", _CANTILEVER_KEYS), rig)
         modes = cantilever.modes(beam, beam["tip_mass"])
     else:
@@ -232,6 +250,10 @@ def from_table(
     for event, source in [({}, table), *events]:
         if "tip_mass" in event and not beam:
             source.refuse("tip_mass needs a [cantilever]: change a [[mode]] with mass")
+        if "frequency_factor" in event:
+            change = event["frequency_factor"] / state.get("frequency_factor", 1)
+            state["stiffness"] *= change**2
+            state["damping"] *= change
         state |= event
         _require_oscillation(source, state)
         if state["tone"] and not state["tone_hz"]:

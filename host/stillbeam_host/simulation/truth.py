@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..log.arrays import channel
 from .plant.world import World
 from .run import true_probes
 from .structure import Structure
@@ -36,9 +37,11 @@ def replayed(structure: Structure, log: Mapping[str, np.ndarray]) -> dict[str, n
     world, probes = World(structure.plan(0)), true_probes(structure)
     world.enable(1)
     rows = []
-    for code, stinger in zip(log["dac"].tolist(), log["stinger"].tolist(), strict=True):
+    written = [log[channel("dac", i)].tolist() for i in range(len(world.codes))]
+    for *codes, stinger in zip(*written, log["stinger"].tolist(), strict=True):
         rows.append([probe(world) for probe in probes.values()])
-        world.write(0, code)
+        for actuator, code in enumerate(codes):
+            world.write(actuator, code)
         world.stinger(stinger)
         world.advance(structure.rig.ts)
     return dict(zip(probes, np.transpose(rows), strict=True))

@@ -66,7 +66,7 @@ def test_a_board_with_no_rig_and_no_room_measures_what_a_simulation_does(keys):
 
     # The volts were never sent, so they are right only if they explain the readings.
     A, B, C, D = signal.cont2discrete(linear(plan)[:4], plan.rig.ts)[:4]
-    explained = signal.dlsim((A, B[:, :1], C[:1], D[:1, :1], plan.rig.ts), u)[1][:, 0]
+    explained = signal.dlsim((A, B[:, :1], C[:1], D[:1, :1], plan.rig.ts), u)[1]
     assert fault is None and len(u) == shaking.samples
     assert np.std(y - explained) < 0.15 * np.std(y)
     low, high = plan.rig.actuators[0].limits
@@ -82,8 +82,8 @@ def test_a_running_rig_is_stopped_and_stays_installed(board, tmp_path):
 
 def test_a_fault_ends_it_and_is_not_left_to_the_installed_rig(board, monkeypatch, tmp_path):
     failing = """
-tap, read = loop._hardware, loop._hardware._read
-tap._read = lambda: read() // (tap.counts[2] < 300)"""
+tap, read = loop._hardware, loop._hardware._reads[0]
+tap._reads = [lambda: read() // (tap.counts[2] < 300)]"""
     before_measuring(monkeypatch, failing)
     measured = on_board.measure(board, excitation.uncontrolled(wired().rig, 10))
     assert "ZeroDivisionError" in measured.fault and len(measured.y) == 300

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from stillbeam.companion import shaker
+from stillbeam.companion import registers, shaker
 
 from ... import rig as rigs
 from ...errors import UserError
@@ -20,7 +21,7 @@ _CONTROLLED_REACH = 0.4  # leaves the controller room to answer
 
 
 class Excitation(NamedTuple):
-    """`period` is the lowest mode's, in samples, and `reach` a share of the actuator's limits."""
+    """`period` is the lowest mode's, in samples, and `reach` a share of the actuators' limits."""
 
     rig: rigs.Rig
     samples: int
@@ -29,17 +30,51 @@ class Excitation(NamedTuple):
 
     def state(self) -> array:
         """The shaker's, at the start."""
-        actuator, top = self.rig.actuators[0], self.rig.sensors[0].codes - 1
-        zero, rest = actuator.zero, max(round(_REST_SHARE * self.samples), 1)
-        low, high = (zero + int(self.reach * (end - zero)) for end in (actuator.low, actuator.high))
-        return shaker.shaker(rest, self.period, top, zero, low, high)
+        rest = max(round(_REST_SHARE * self.samples), 1)
+        reaches = [
+            [zero + int(self.reach * (code - zero)) for code in (zero, low, high)]
+            for zero, low, high in self._limits()
+        ]
+        tops = [each.codes - 1 for each in self.rig.sensors]
+        return shaker.shaker(rest, self.period, tops, reaches)
+
+    def _limits(self) -> list[tuple[int, int, int]]:
+        return [(each.zero, each.low, each.high) for each in self.rig.actuators]
+
+    @property
+    def shifts(self) -> list[int]:
+        """From what the hardware reads to each sensor's codes."""
+        return [registers.READ_BITS - each.bits for each in self.rig.sensors]
+
+    def tap_settings(self) -> tuple[list[int], int, list[int]]:
+        """What `Tap.prepare` takes after its ring."""
+        limits = [code for each in self._limits() for code in each]
+        return list(self.state()), self.samples, self.shifts + limits
+
+    def in_units(self, written: ArrayLike, readings: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """u and y, from the codes of one sample after another."""
+        u, y = (
+            (np.reshape(codes, (-1, len(parts))) - np.array([each.zero for each in parts], float))
+            * [each.scale for each in parts]
+            for codes, parts in ((written, self.rig.actuators), (readings, self.rig.sensors))
+        )
+        return u + 0.0, y
 
     def replayed(self, readings: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """From the sensor's codes: the volts that the shaker gave, and y in the sensor's units."""
-        state, sensor, actuator = self.state(), self.rig.sensors[0], self.rig.actuators[0]
-        written = np.array([shaker.shake(state, reading) for reading in readings], float)
-        u = (written - actuator.zero) * actuator.scale + 0.0
-        return u, (np.array(readings, float) - sensor.zero) * sensor.scale
+        """From the codes that a tap kept: the volts that the shaker gave, and y."""
+        state, count = self.state(), len(self.rig.sensors)
+        whole = len(readings) - len(readings) % count
+        written = [answer(state, readings[at : at + count]) for at in range(0, whole, count)]
+        return self.in_units(written, readings[:whole])
+
+
+def answer(state: array, readings: Sequence[int]) -> array:
+    """Step the shaker: from each sensor's code, each actuator's."""
+    actuators_at = state[shaker.ACTUATORS_AT]
+    first_reading = shaker.SENSORS_AT + shaker.READING
+    state[first_reading : actuators_at : shaker.SENSOR_CELLS] = array("i", readings)
+    shaker.shake(state)
+    return state[actuators_at + shaker.CODE :: shaker.ACTUATOR_CELLS]
 
 
 def uncontrolled(rig: rigs.Rig, seconds: float | None = None) -> Excitation:
@@ -62,13 +97,16 @@ def uncontrolled(rig: rigs.Rig, seconds: float | None = None) -> Excitation:
 
 
 def controlled(rig: rigs.Rig, lowest_hz: float) -> Excitation:
-    """A disturbance at the actuator, while a calibrated rig is in control."""
+    """A disturbance at the actuators, while a calibrated rig is in control."""
     period = 1 / (lowest_hz * rig.ts)
     return Excitation(rig, round(_CONTROLLED_PERIODS * period), period, _CONTROLLED_REACH)
 
 
 class Measurement(NamedTuple):
-    """It is shorter than was asked for after a fault, or if the link could not keep up."""
+    """`u` has a column for each actuator, and `y` one for each sensor.
+
+    It is shorter than was asked for after a fault, or if the link could not keep up.
+    """
 
     u: np.ndarray
     y: np.ndarray

@@ -6,7 +6,7 @@ import binascii
 import struct
 import sys
 
-from stillbeam.companion import registers, tap
+from stillbeam.companion import tap
 
 from ...errors import UserError
 from ...support.progress import progress
@@ -36,19 +36,17 @@ def _readings(line: bytes, first: int) -> tuple[int, ...]:
 
 
 def _gather(link: Link, excitation: Excitation) -> Measurement:
-    rig, samples = excitation.rig, excitation.samples
-    actuator = rig.actuators[0]
-    codes = (registers.READ_BITS - rig.sensors[0].bits, actuator.zero, actuator.low, actuator.high)
+    rig = excitation.rig
     unattended = (round(1000 * heartbeat.SILENCE_S), "\n".join(package.boot_lines(rig)))
-    arguments = (*unattended, _MOST_ROOM, list(excitation.state()), samples, codes)
+    arguments = (*unattended, _MOST_ROOM, *excitation.tap_settings())
     link.begin(isolated(script("measuring"), f"main{arguments!r}"))
     readings: list[int] = []
     fault = None
-    with heartbeat.beating(link), progress("measuring", total=samples) as bar:
+    with heartbeat.beating(link), progress("measuring", total=excitation.samples) as bar:
         for line in link.lines(30 + tap.FRAME * rig.ts):
             if line.startswith(b"%"):
                 readings += _readings(line, len(readings))
-                bar.update(len(readings) - bar.n)
+                bar.update(len(readings) // len(rig.sensors) - bar.n)
             elif line.startswith(b"= "):
                 fault = ast.literal_eval(line[2:].decode())
             elif line.strip():

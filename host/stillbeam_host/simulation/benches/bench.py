@@ -191,4 +191,5 @@ def draw(seed: int) -> Bench:
 def record(bench: Bench, periods: float = excitation.PERIODS) -> tuple[np.ndarray, np.ndarray]:
     """u and y as `calibrate` records them: the first tenth is a rest."""
     shaking = excitation.uncontrolled(bench.rig, periods * bench.period)
-    return shaken(bench.structure(), shaking, bench.seed)[:2]
+    u, y, _ = shaken(bench.structure(), shaking, bench.seed)
+    return u[:, 0], y[:, 0]

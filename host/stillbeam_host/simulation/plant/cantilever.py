@@ -94,6 +94,7 @@ def modes(beam: "dict[str, Any]", tip_mass: float) -> "list[dict[str, Any]]":
             force_per_volt=[beam["force_per_volt"] * strain],
             load=shape.at(beam["load_at"]),
             tip=shape.at(1),
+            rms=0.0,
         )
         found.append(mode)
     return found

@@ -94,6 +94,7 @@ class Motion:
 
         moving = list(zip(modes, self._stages[lags:]))
         self.tip = self._sum([(mode["tip"], position) for mode, (position, _) in moving])
+        self.positions = [position for _, (position, _) in moving]
         self.truths = [self._sensed(moving, channel) for channel in range(sensors)]
         self.readings = [
             self._sum([(1, truth)] + [(crosstalk, drive) for drive in drives])

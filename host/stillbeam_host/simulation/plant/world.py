@@ -26,7 +26,8 @@ class World:
         self._plan = plan
         self.polarity = 1
         self.actuator_gain = 1
-        self.offset = plan["offset"]
+        self.offset = plan["offset"]  # one for all the sensors, or a list
+        self.frequency_factor = 1
         self.ambient_force = plan["ambient_force"]
         self.sensor = "sound"  # or "stuck", "railed" or "unplugged"
         self.enabled = not plan["has_enable"]
@@ -85,7 +86,14 @@ class World:
             coordinates.append([sum(s * q[i] for s, q in zip(shares, before)) for i in (0, 1)])
         self.tip_mass = tip_mass
         self._use(cantilever.modes(beam, tip_mass))
+        self._stiffen(self.frequency_factor)
         self._rebuild(coordinates)
+
+    def _stiffen(self, factor: float) -> None:
+        """Multiply every frequency. The masses and the damping ratios stay."""
+        for shape, mode in zip(self.shapes, self.modes):
+            mode.stiffness = shape["stiffness"] = mode.stiffness * factor * factor
+            mode.damping = shape["damping"] = mode.damping * factor
 
     def volts(self) -> "list[float]":
         """What each actuator is told to hold."""
@@ -101,12 +109,17 @@ class World:
         """As a scenario's event does. `mass`, `stiffness` and `damping` are the first mode's."""
         if "tip_mass" in changes and not self._plan["cantilever"]:
             raise ValueError("only a scenario with a [cantilever] has a tip_mass")
+        if not changes.get("frequency_factor", 1) > 0:
+            raise ValueError("frequency_factor must be above 0: 0.85 lowers them by 15 %")
         self._machines.meant_by(changes)  # so that a mistake is raised in the caller's thread
         self._asked.append(changes)
 
     def _apply(self, changes: "dict[str, Any]") -> None:
         if "tip_mass" in changes:
             self._load(changes["tip_mass"])
+        if "frequency_factor" in changes:
+            self._stiffen(changes["frequency_factor"] / self.frequency_factor)
+            self.frequency_factor = changes["frequency_factor"]
         for name, new in changes.items():
             if name in ("mass", "stiffness", "damping"):
                 setattr(self.beam, name, new)
@@ -177,7 +190,11 @@ class World:
         self._machines.shake(motion, self._now, end)
         self._spikes.advance(end)
         self._now = end
-        self.offset += self._plan["offset_drift"] * seconds
+        drift = self._plan["offset_drift"] * seconds
+        if isinstance(self.offset, list):
+            self.offset = [each + drift for each in self.offset]
+        else:
+            self.offset += drift
         self.microseconds += round(seconds * 1e6)
 
     def truth(self, channel: int) -> float:
@@ -188,10 +205,18 @@ class World:
         """The tip's deflection, in metres."""
         return value(self._motion.tip, self._motion.amplitudes)
 
+    def deflection(self) -> float:
+        """The RMS over the whole structure, in metres."""
+        motion, total = self._motion, 0.0
+        for shape, position in zip(self.shapes, motion.positions):
+            total += (shape["rms"] * value(position, motion.amplitudes)) ** 2
+        return math.sqrt(total)
+
     def signal(self, channel: int) -> float:
         """What reaches the converter, in the sensor's units."""
         plan = self._plan
-        total = plan["sensors"][channel]["noise"] * self._noise.normal() + self.offset
+        offset = self.offset[channel] if isinstance(self.offset, list) else self.offset
+        total = plan["sensors"][channel]["noise"] * self._noise.normal() + offset
         if plan["hum"][channel]:
             cycles = plan["hum_hz"] * self._now / PICOSECONDS
             total += plan["hum"][channel] * math.sin(2 * math.pi * cycles)

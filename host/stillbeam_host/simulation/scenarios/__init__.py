@@ -5,7 +5,7 @@ import pkgutil
 from pathlib import Path
 
 from .. import structure
-from . import cantilever, panel
+from . import cantilever, panel, plate
 from .base import Scenario
 
 
@@ -17,8 +17,8 @@ def named() -> dict[str, Scenario]:
 
 
 def or_file(name: str | Path) -> structure.Structure:
-    """A scenario file, or by its name the cantilever or the panel, at rest."""
-    table = {each.NAME: each.TABLE for each in (cantilever, panel)}.get(str(name).lower())
+    """A scenario file, or by its name the cantilever, the panel or the plate, at rest."""
+    table = {each.NAME: each.TABLE for each in (cantilever, panel, plate)}.get(str(name).lower())
     if table and not Path(name).is_file():
         return structure.from_table(table)
     return structure.load(Path(name))

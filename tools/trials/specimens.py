@@ -1,0 +1,169 @@
+"""Seeded structures that are not cantilevers. docs/plates.md has their ranges."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stillbeam_host import rig as rigs
+from stillbeam_host.board.measuring import excitation
+from stillbeam_host.simulation.linear import Linear, linear, true_modes
+from stillbeam_host.simulation.plant.world import World
+from stillbeam_host.simulation.shaking import shaken
+from stillbeam_host.simulation.structure import VERSION, Structure, from_table
+
+VOLTS, PERIODS = 100, 400
+_MASS, _FILL, _CODES = 0.5, 0.4, 4096  # each mode's mass in kg; a strike's share of a converter
+_STATIC_M = 2e-4  # for a shape of 1, at full drive
+_UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s2"}
+_SENSOR_PINS, _ACTUATOR_PINS = ("PA1", "PA2", "PA3"), ("PA4", "PA5")
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """`keys` are a scenario file's, less the rig and the events. `table` is the rig's, with a rough
+    guess and no calibration. `random_force` is in newtons RMS, where the structure is struck."""
+
+    seed: int
+    frequency_hz: float
+    ts: float
+    sensor: str
+    keys: dict[str, Any]
+    table: dict[str, Any]
+    random_force: float
+
+    @property
+    def period(self) -> float:
+        return 1 / self.frequency_hz
+
+    def samples(self, periods: float) -> int:
+        return round(periods * self.period / self.ts)
+
+    @cached_property
+    def rig(self) -> rigs.Rig:
+        return rigs.from_table(self.table)
+
+    def scenario(self) -> dict[str, Any]:
+        return dict(self.keys)
+
+    def structure(
+        self, rig: rigs.Rig | None = None, periods: float = 40, events: Sequence[dict] = ()
+    ) -> Structure:
+        run = {"rig": rig or self.rig, "seconds": periods * self.period, "event": list(events)}
+        return from_table(self.keys | run)
+
+    def linear(self) -> Linear:
+        return linear(self.structure())
+
+    def modes(self) -> list[tuple[float, float]]:
+        """Each true frequency in Hz, and damping ratio."""
+        return true_modes(self.structure())
+
+    def record(self, periods: float = PERIODS) -> tuple[np.ndarray, np.ndarray]:
+        """u and y as `calibrate` records them, a column a channel. The first tenth is a rest."""
+        shaking = excitation.uncontrolled(self.rig, periods * self.period)
+        return shaken(self.structure(), shaking, self.seed)[:2]
+
+
+class _Dice:
+    def __init__(self, seed: int, family: int) -> None:
+        self.seed, self.random = seed, np.random.default_rng([family, seed])
+
+    def even(self, low: float, high: float) -> float:
+        return float(self.random.uniform(low, high))
+
+    def logarithmic(self, low: float, high: float) -> float:
+        return math.exp(self.even(math.log(low), math.log(high)))
+
+    def sign(self) -> int:
+        return int(self.random.choice([-1, 1]))
+
+    def off_centre(self) -> float:
+        return 0.5 + self.sign() * self.even(0.12, 0.3)
+
+    def kind(self) -> str:
+        return str(self.random.choice(list(_UNITS)))
+
+    def ts(self, frequency_hz: float, fewest: float, most: float) -> float:
+        """A timer counts whole microseconds."""
+        return round(1 / (frequency_hz * self.logarithmic(fewest, most)), 6)
+
+
+def _rig_table(ts: float, guess_hz: float, unit: str, codes: Sequence[float], count: int) -> dict:
+    """`codes` are each sensor's units for one code, and `count` is of the actuators."""
+    table = rigs.default_table()
+    (sensor,), (actuator,) = table["sensor"], table["actuator"]
+    table["sensor"] = [
+        sensor | {"pin": pin, "scale": code * _CODES / (2 * sensor["offset"]), "unit": unit}
+        for pin, code in zip(_SENSOR_PINS, codes, strict=False)
+    ]
+    table["actuator"] = [actuator | {"pin": pin} for pin in _ACTUATOR_PINS[:count]]
+    table["estimator"][0]["frequency_hz"] = guess_hz
+    return table | {"ts": ts}
+
+
+def _force_per_volt(frequency_hz: float) -> float:
+    return _MASS * (2 * math.pi * frequency_hz) ** 2 * _STATIC_M / VOLTS
+
+
+def _mounted(
+    dice: _Dice, hertz: float, ts: float, kind: str, channels: tuple[int, int], modes: dict
+) -> Specimen:
+    """Put the amplifiers and the converters around a structure, and size its strike."""
+    (sensors, actuators), guess = channels, dice.logarithmic(0.625, 1.6) * hertz
+    keys = {
+        "version": VERSION,
+        "title": f"Specimen {dice.seed}",
+        "amplifier_hz": dice.logarithmic(10, 60) * hertz,
+        "antialias_hz": dice.even(0.2, 0.4) / ts,
+        "delay_s": dice.even(0, 0.05) / hertz,
+        "hysteresis": dice.even(0, 0.1),
+        "strike_s": 1 / (6 * hertz),
+        "ambient_hold_s": 1 / (6 * hertz),
+        "noise": 0,
+    } | modes
+    bare = from_table(keys | {"rig": _rig_table(ts, guess, "", [1] * sensors, actuators)})
+    first = bare.modes[0]
+    full_drive = VOLTS * abs(first["force_per_volt"][0] / first["load"])  # as a force at the load
+    # A half sine of a sixth of a period leaves this share of the swing that an impulse does.
+    softened = math.cos(math.pi / 6) / (1 - 1 / 9)
+    keys["impulse"] = dice.logarithmic(8, 20) * full_drive / (2 * math.pi * hertz * softened)
+
+    world, peaks = World(bare.plan(0)), np.zeros(sensors)
+    world.strike(keys["impulse"])
+    for _ in range(round(3 / (hertz * ts))):
+        world.advance(ts)
+        peaks = np.maximum(peaks, [abs(world.signal(i)) for i in range(sensors)])
+    codes = (2 * peaks / (_FILL * _CODES)).tolist()
+    keys["noise"] = [dice.even(0.5, 2) * code for code in codes]
+    keys["offset"] = [dice.even(-100, 100) * code for code in codes]
+    table = _rig_table(ts, guess, _UNITS[kind], codes, actuators)
+    return Specimen(dice.seed, hertz, ts, kind, keys, table, full_drive / 2)
+
+
+def plate(seed: int) -> Specimen:
+    """Ten modes. Each of the two actuators barely reaches one of the second and the third."""
+    dice = _Dice(seed, 1)
+    hertz, kind = dice.logarithmic(8, 40), dice.kind()
+    actuators = [
+        [0.5 + dice.even(-0.03, 0.03), dice.off_centre()],
+        [dice.off_centre(), 0.5 + dice.even(-0.03, 0.03)],
+    ]
+    sensors = [[at + dice.even(-0.05, 0.05) for at in place] for place in actuators]
+    sensors += [[dice.off_centre(), dice.off_centre()]] * int(dice.random.integers(2))
+    keys = {
+        "frequency_hz": hertz,
+        "mass": 4 * _MASS,
+        "aspect_ratio": dice.logarithmic(1.005, 1.3),
+        "damping_ratio": [dice.logarithmic(0.003, 0.012) for _ in range(10)],
+        "actuator_at": actuators,
+        "force_per_volt": [dice.sign() * _force_per_volt(hertz) for _ in actuators],
+        "sensor": kind,
+        "sensor_at": sensors,
+        "sensor_gain": 1,
+        "load_at": [dice.off_centre(), dice.off_centre()],
+    }
+    return _mounted(dice, hertz, dice.ts(hertz, 25, 80), kind, (len(sensors), 2), {"plate": keys})
