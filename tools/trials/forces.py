@@ -7,7 +7,7 @@ import numpy as np
 
 from stillbeam_host.simulation.benches.bench import VOLTS, Bench
 
-from .rehearsal import Force
+from .rehearsal import Force, Subject
 
 _LEAST_CODES, _MOST_CODES = 40, 600
 _NULL = 0.5  # of the actuator's response a little to either side
@@ -21,7 +21,7 @@ def newtons(bench: Bench, volts: float) -> float:
     return 2 * bench.random_force * volts / VOLTS
 
 
-def blows(bench: Bench, times: Sequence[float]) -> Force:
+def blows(bench: Subject, times: Sequence[float]) -> Force:
     peak = bench.scenario()["impulse"] * math.pi / (2 * bench.period / 6)
 
     def force(t: np.ndarray) -> np.ndarray:
@@ -35,7 +35,7 @@ def blows(bench: Bench, times: Sequence[float]) -> Force:
     return force
 
 
-def random_force(bench: Bench, start: float, end: float, size: float = 1) -> Force:
+def random_force(bench: Subject, start: float, end: float, size: float = 1) -> Force:
     values = np.random.default_rng([bench.seed, 1]).normal(size=round(6 * end) + 1)
     values *= size * bench.random_force
     return lambda t: values.take((6 * t).astype(int), mode="clip") * ((t > start) & (t < end))

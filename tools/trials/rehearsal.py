@@ -1,12 +1,13 @@
-"""Runs a rig's kernels against a bench, both as native code: some hundred times as fast as
+"""Runs a rig's kernels against a structure, both as native code: some hundred times as fast as
 `stillbeam simulate`, with the float32 arithmetic of a board."""
 
 import ctypes
+import dataclasses
 import math
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,18 +15,23 @@ from stillbeam.companion import FAULTS, offset, registers
 from stillbeam_host.rig import Assembly, Rig
 from stillbeam_host.simulation.benches.bench import LOAD, Bench
 from stillbeam_host.simulation.linear import linear
-from stillbeam_host.simulation.structure import from_table
+from stillbeam_host.simulation.plant import cantilever
+from stillbeam_host.simulation.structure import Structure
 
 from . import native
+from .specimens import Specimen
 
 SUBSTEPS = 8  # the force is held for this part of a sample
 
 Force = Callable[[np.ndarray], np.ndarray]  # newtons, at times in periods
-_WHOLE = ("states", "whole_delay", "watched", "zero", "neutral")
-_REAL = ("gain", "hysteresis", "play_volts", "volts_a_code", "codes_a_unit")
+Subject = Bench | Specimen
+_Kind = TypeVar("_Kind", Bench, Specimen)
+_WHOLE = ("states", "sensors", "actuators", "whole_delay", "watched")
+_REAL = ("gain", "hysteresis", "play_volts")
 _ADDRESSES = (
-    "A", "early", "late", "pushed", "sensor", "tip", "x", "play", "drives", "force", "added_codes",
-    "rows", "cells", "step", "codes", "io", "estimator", "controller",
+    "zero", "codes_a_unit", "neutral", "volts_a_code", "A", "early", "late", "pushed", "C",
+    "direct", "tip", "rms", "x", "play", "drives", "force", "added_codes", "rows", "cells", "step",
+    "codes", "io", "estimator", "controller",
 )  # fmt: skip
 
 
@@ -37,40 +43,75 @@ class _Loop(ctypes.Structure):
     )
 
 
-class Rehearsal:
-    """One bench and one rig, for any number of runs."""
+class Program(NamedTuple):
+    """A C function of the four buffers that bench.c names, and their values at the start."""
 
-    def __init__(self, bench: Bench, rig: Rig) -> None:
-        self.bench, self.rig = bench, rig
+    step: Any
+    buffers: Mapping[str, Sequence[float]]
+
+
+def changed(
+    structure: Structure, loaded: bool = False, strength: float = 1, frequency_factor: float = 1
+) -> Structure:
+    """`strength` multiplies the actuators' force but not the crosstalk."""
+    beam = structure.cantilever
+    modes = [
+        mode
+        | {
+            "force_per_volt": [strength * each for each in mode["force_per_volt"]],
+            "stiffness": frequency_factor**2 * mode["stiffness"],
+            "damping": frequency_factor * mode["damping"],
+        }
+        for mode in (cantilever.modes(beam, LOAD) if beam and loaded else structure.modes)
+    ]
+    return dataclasses.replace(structure, modes=modes)
+
+
+class Rehearsal(Generic[_Kind]):
+    """One structure and one rig, for any number of runs."""
+
+    def __init__(self, bench: _Kind, rig: Rig) -> None:
+        self.bench: _Kind = bench
+        self.rig, self.structure = rig, bench.structure()
         wiring = Assembly(rig, "numpy").wiring
         ((kernel, blocks),) = wiring.stages(wiring.estimators[0], wiring.controllers[0], fuse=True)
-        self._step = ctypes.cast(native.step(kernel), ctypes.c_void_p).value
         self._blocks = dict(zip(("codes", "io", "estimator", "controller"), blocks, strict=True))
+        buffers = {name: block.buffer for name, block in self._blocks.items()}
+        self._program = Program(native.step(kernel), buffers)
         self._run = native.library(Path(__file__).with_name("bench.c").read_text()).run
         self._plants: dict[tuple, dict[str, Any]] = {}
 
-    def _plant(self, loaded: bool = False, strength: float = 1, later: float = 0) -> dict[str, Any]:
-        """`strength` multiplies the patch's force but not the crosstalk. `later` is in periods."""
-        if (key := (loaded, strength, later)) not in self._plants:
-            bench, scenario = self.bench, self.bench.scenario()
-            beam = scenario["cantilever"]
-            scenario["cantilever"] = beam | {"force_per_volt": strength * beam["force_per_volt"]}
-            system = linear(from_table(scenario | {"rig": bench.rig}), LOAD * loaded)
+    def _plant(self, later: float = 0, **change: Any) -> dict[str, Any]:
+        """`later` is a further delay, in periods."""
+        if (key := (later, *change.items())) not in self._plants:
+            bench, system = self.bench, linear(changed(self.structure, **change))
             whole, part = divmod(system.delay_s + later * bench.period, bench.ts)
             (early, old), (late, new) = system.held(part), system.held(bench.ts - part)
             moved, pushed = system.held(bench.ts / SUBSTEPS)
             powers = [np.linalg.matrix_power(moved, age) for age in reversed(range(SUBSTEPS))]
+            rms = np.zeros(len(late))
+            rms[: 2 * len(self.structure.modes) : 2] = [m["rms"] for m in self.structure.modes]
             self._plants[key] = {
                 "states": len(late),
                 "whole_delay": int(whole),
                 "A": late @ early,
-                "early": late @ old[:, 0],
-                "late": new[:, 0],
-                "pushed": np.transpose([each @ pushed[:, 1] for each in powers]),
-                "sensor": system.C[0],
-                "tip": system.C[1],
+                "early": late @ old[:, :-1],
+                "late": new[:, :-1],
+                "pushed": np.transpose([each @ pushed[:, -1] for each in powers]),
+                "C": system.C[:-1],
+                "direct": system.D[:-1, -1],
+                "tip": system.C[-1],
+                "rms": rms,
             }
         return self._plants[key]
+
+    def _flaws(self, seconds: np.ndarray) -> np.ndarray:
+        """Each sensor's offset, hum and noise, in codes."""
+        effects, noise = self.structure.effects, self.structure.noise
+        hum = np.outer(np.sin(2 * math.pi * effects["hum_hz"] * seconds), effects["hum"])
+        flaws = effects["offset"] + hum
+        flaws += np.random.default_rng(self.bench.seed).normal(0, noise, hum.shape)
+        return flaws / [each.scale for each in self.rig.sensors]
 
     def run(
         self,
@@ -81,26 +122,30 @@ class Rehearsal:
         changes: Sequence[tuple[float, Mapping[str, Any]]] = (),
         added_codes: Force | None = None,
         watched: Sequence[str] = (),
+        program: Program | None = None,
     ) -> dict[str, Any]:
-        """Columns: `reading` without noise, `tip`, `u`, and each watched "buffer.field[index]".
+        """`readings` without noise and `volts` have a column a channel, of which `reading` and `u`
+        are the first. There are also `tip`, `deflection`, and each watched "buffer.field[index]".
 
-        Each change is a time and what holds from then on: the arguments of `_plant`, or a `gain`
-        on all that the actuator does.
+        Each change is a time and what holds from then on: the arguments of `_plant` and `changed`,
+        or a `gain` on all that the actuators do. A `program` runs in place of the rig's.
         """
-        bench, count = self.bench, self.bench.samples(periods)
-        (sensor,), (actuator,) = self.rig.sensors, self.rig.actuators
+        bench, count, program = self.bench, self.bench.samples(periods), program or self._program
+        sensors, actuators, effects = self.rig.sensors, self.rig.actuators, self.structure.effects
         seconds = bench.ts * np.arange(count)
-        flaws = bench.offset_codes + bench.hum_codes * np.sin(2 * math.pi * bench.hum_hz * seconds)
-        flaws += np.random.default_rng(bench.seed).normal(0, bench.noise_codes, count)
+        flaws = self._flaws(seconds)
+        if added_codes:
+            flaws += added_codes(seconds / bench.period)[:, None]
         fine = (np.arange(count * SUBSTEPS) + 0.5) * (bench.ts / SUBSTEPS / bench.period)
-        buffers = {
-            name: array("i" if name == "codes" else "f", block.buffer)
-            for name, block in self._blocks.items()
+        buffers: dict[str, array] = {
+            name: array("i" if name == "codes" else "f", values)
+            for name, values in program.buffers.items()
         }
-        buffers["codes"][registers.DAC] = actuator.zero
+        for at, actuator in enumerate(actuators, registers.DAC):
+            buffers["codes"][at] = actuator.zero
         if not control:
             buffers["codes"][registers.VERDICT] = 1  # a tripped loop computes nothing
-        rows = np.zeros((count, 3 + len(watched)))
+        rows = np.zeros((count, len(sensors) + len(actuators) + 2 + len(watched)))
         fields: dict[str, Any] = {name: each.buffer_info()[0] for name, each in buffers.items()}
         cells = []
         for each in watched:
@@ -110,12 +155,16 @@ class Rehearsal:
                 fields[name] + 4 * (offset(self._blocks[name].layout, field) + int(index or 0))
             )
         fields |= {
-            "watched": len(watched), "zero": round(sensor.zero), "neutral": actuator.zero,
-            "hysteresis": bench.hysteresis, "play_volts": 15, "volts_a_code": actuator.scale,
-            "codes_a_unit": 1 / sensor.scale, "step": self._step, "rows": rows,
-            "x": np.zeros(32), "play": np.zeros(1), "drives": np.zeros(count),
-            "force": force(fine) + 0 * fine, "cells": np.array(cells, np.uintp),
-            "added_codes": flaws + (added_codes(seconds / bench.period) if added_codes else 0),
+            "sensors": len(sensors), "actuators": len(actuators), "watched": len(watched),
+            "hysteresis": effects["hysteresis"], "play_volts": effects["play_volts"],
+            "zero": np.round([each.zero for each in sensors]),
+            "codes_a_unit": [1 / each.scale for each in sensors],
+            "neutral": [float(each.zero) for each in actuators],
+            "volts_a_code": [each.scale for each in actuators],
+            "step": ctypes.cast(program.step, ctypes.c_void_p).value, "rows": rows,
+            "x": np.zeros(32), "play": np.zeros(len(actuators)),
+            "drives": np.zeros((count, len(actuators))), "force": force(fine) + 0 * fine,
+            "cells": np.array(cells, np.uintp), "added_codes": flaws,
         }  # fmt: skip
 
         starts = [0, *(bench.samples(at) for at, _ in changes), count]
@@ -125,5 +174,11 @@ class Rehearsal:
             arrays = {k: np.ascontiguousarray(v) for k, v in values.items() if np.ndim(v)}
             loop = _Loop(**values | {name: each.ctypes.data for name, each in arrays.items()})
             self._run(ctypes.byref(loop), ctypes.c_long(first), ctypes.c_long(end))
-        fault = FAULTS[buffers["codes"][registers.VERDICT]] if control else None
-        return dict(zip(("reading", "tip", "u", *watched), rows.T, strict=True)) | {"fault": fault}
+        readings, volts, others = np.hsplit(rows, np.cumsum([len(sensors), len(actuators)]))
+        return dict(zip(("tip", "deflection", *watched), others.T, strict=True)) | {
+            "readings": readings,
+            "reading": readings[:, 0],
+            "volts": volts,
+            "u": volts[:, 0],
+            "fault": FAULTS[buffers["codes"][registers.VERDICT]] if control else None,
+        }

@@ -144,9 +144,7 @@ def _mounted(
     return Specimen(dice.seed, hertz, ts, kind, keys, table, full_drive / 2)
 
 
-def plate(seed: int) -> Specimen:
-    """Ten modes. Each of the two actuators barely reaches one of the second and the third."""
-    dice = _Dice(seed, 1)
+def _plate(dice: _Dice, collocated: bool) -> Specimen:
     hertz, kind = dice.logarithmic(8, 40), dice.kind()
     actuators = [
         [0.5 + dice.even(-0.03, 0.03), dice.off_centre()],
@@ -154,6 +152,7 @@ def plate(seed: int) -> Specimen:
     ]
     sensors = [[at + dice.even(-0.05, 0.05) for at in place] for place in actuators]
     sensors += [[dice.off_centre(), dice.off_centre()]] * int(dice.random.integers(2))
+    sensors = actuators if collocated else sensors
     keys = {
         "frequency_hz": hertz,
         "mass": 4 * _MASS,
@@ -167,3 +166,53 @@ def plate(seed: int) -> Specimen:
         "load_at": [dice.off_centre(), dice.off_centre()],
     }
     return _mounted(dice, hertz, dice.ts(hertz, 25, 80), kind, (len(sensors), 2), {"plate": keys})
+
+
+def plate(seed: int) -> Specimen:
+    """Ten modes. Each of the two actuators barely reaches one of the second and the third."""
+    return _plate(_Dice(seed, 1), collocated=False)
+
+
+def _modes(
+    dice: _Dice, hertz: Sequence[float], damping: tuple[float, float], kind: str, collocated: bool
+) -> list[dict[str, Any]]:
+    """Of one channel. Each shape is drawn at the actuator, the sensor and the load."""
+    tables = []
+    for each in hertz:
+        rate = 2 * math.pi * each
+        driven, seen, load = (dice.sign() * dice.even(0.5, 1) for _ in range(3))
+        tables.append(
+            {
+                "mass": _MASS,
+                "stiffness": _MASS * rate**2,
+                "damping": 2 * dice.logarithmic(*damping) * _MASS * rate,
+                "force_per_volt": driven * _force_per_volt(hertz[0]),
+                kind: driven if collocated else seen,
+                "load": load,
+                "rms": 0.5,
+            }
+        )
+    return tables
+
+
+def frame(seed: int) -> Specimen:
+    """Six lightly damped modes, three of them within 12 %, behind one accelerometer."""
+    dice = _Dice(seed, 2)
+    first = dice.logarithmic(40, 120)
+    close = dice.even(1.6, 2.1) * np.cumprod([1, dice.even(1.03, 1.07), dice.even(1.03, 1.045)])
+    hertz = (first * np.array([1, *close, dice.even(2.6, 3), dice.even(3.2, 3.6)])).tolist()
+    modes = _modes(dice, hertz, (0.0015, 0.004), "acceleration", collocated=False)
+    return _mounted(dice, first, dice.ts(first, 20, 50), "acceleration", (1, 1), {"mode": modes})
+
+
+def collocated(seed: int) -> Specimen:
+    """Each sensor sits at an actuator. An odd seed is a plate. An even one is a panel of three
+    modes with no filter and no delay, which is where velocity feedback does best."""
+    dice = _Dice(seed, 3)
+    if seed % 2:
+        return _plate(dice, collocated=True)
+    first, kind = dice.logarithmic(8, 40), dice.kind()
+    hertz = [first, first * dice.even(2, 3), first * dice.even(3.6, 5)]
+    modes = _modes(dice, hertz, (0.003, 0.012), kind, collocated=True)
+    keys = {"mode": modes, "antialias_hz": 0, "delay_s": 0}
+    return _mounted(dice, first, dice.ts(first, 25, 80), kind, (1, 1), keys)

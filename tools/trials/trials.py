@@ -12,8 +12,7 @@ from stillbeam_host.simulation.benches.bench import Bench
 from . import forces
 from .measures import decibels, moving_rms, settling, time_to_stay_under
 from .rehearsal import Force, Rehearsal
-
-Figures = dict[str, float]
+from .survey import Figures
 
 LENGTH, LAST_THIRD = 240, 160  # periods
 _STATE, _TONES = "io.state", [f"estimator.tone{at}.sure" for at in range(4)]
@@ -42,13 +41,13 @@ def _pump(bench: Bench, size: float = 1, start: float = 5, stop: float = math.in
 
 
 def _against_none(
-    rehearsal: Rehearsal, periods: float, force: Force, **options: Any
+    rehearsal: Rehearsal[Bench], periods: float, force: Force, **options: Any
 ) -> tuple[dict[str, Any], np.ndarray]:
     free = rehearsal.run(periods, force, control=False, **options)["reading"]
     return rehearsal.run(periods, force, **options), free
 
 
-def pump(rehearsal: Rehearsal, size: float = 1, changes: Sequence = ()) -> Figures:
+def pump(rehearsal: Rehearsal[Bench], size: float = 1, changes: Sequence = ()) -> Figures:
     bench = rehearsal.bench
     run, free = _against_none(rehearsal, LENGTH, _pump(bench, size), changes=changes)
     worst, worst_free = (moving_rms(bench, each, 5).max() for each in (run["reading"], free))
@@ -59,7 +58,7 @@ def pump(rehearsal: Rehearsal, size: float = 1, changes: Sequence = ()) -> Figur
     }
 
 
-def random_force(rehearsal: Rehearsal) -> Figures:
+def random_force(rehearsal: Rehearsal[Bench]) -> Figures:
     force = forces.random_force(rehearsal.bench, 5, 605)
     run = rehearsal.run(605, force, watched=[_STATE, *_TONES])
     return {
@@ -68,7 +67,7 @@ def random_force(rehearsal: Rehearsal) -> Figures:
     }
 
 
-def blows(rehearsal: Rehearsal, **change: float) -> Figures:
+def blows(rehearsal: Rehearsal[Bench], **change: float) -> Figures:
     """Half the benches change just before the first blow, and the others at the start."""
     bench = rehearsal.bench
     force, changes = forces.blows(bench, range(5, 185, 30)), [(bench.seed % 2 * 4.5 + 0.2, change)]
@@ -81,7 +80,7 @@ def blows(rehearsal: Rehearsal, **change: float) -> Figures:
     return {"last four blows, dB": decibels(run["reading"][third:], free[third:])}
 
 
-def spikes(rehearsal: Rehearsal) -> Figures:
+def spikes(rehearsal: Rehearsal[Bench]) -> Figures:
     bench = rehearsal.bench
 
     def added_codes(t: np.ndarray) -> np.ndarray:
@@ -92,13 +91,13 @@ def spikes(rehearsal: Rehearsal) -> Figures:
     return {"V RMS": rehearsal.run(120, np.zeros_like, added_codes=added_codes)["u"].std()}
 
 
-def drift(rehearsal: Rehearsal) -> Figures:
+def drift(rehearsal: Rehearsal[Bench]) -> Figures:
     volts = rehearsal.run(LENGTH, np.zeros_like, added_codes=lambda t: 5 * t)["u"]
     return {"V DC": abs(volts[rehearsal.bench.samples(LAST_THIRD) :].mean())}
 
 
 def tones(
-    rehearsal: Rehearsal,
+    rehearsal: Rehearsal[Bench],
     purpose: int,
     count: int = 1,
     speed: forces.Speed = lambda _: 1,
@@ -119,7 +118,7 @@ def tones(
     }
 
 
-def struck(rehearsal: Rehearsal) -> Figures:
+def struck(rehearsal: Rehearsal[Bench]) -> Figures:
     bench = rehearsal.bench
     if not (found := forces.cancellable_tones(bench, _random(bench, 4), 1, 30, [1])):
         return {}
@@ -128,7 +127,7 @@ def struck(rehearsal: Rehearsal) -> Figures:
     return {"times as long": settling(bench, both - alone, 80) / settling(bench, silent, 80)}
 
 
-def default_rig(rehearsal: Rehearsal) -> Figures:
+def default_rig(rehearsal: Rehearsal[Bench]) -> Figures:
     """The drive that remains well after blows, a pump and a random force have ended."""
     bench, rehearsal = rehearsal.bench, Rehearsal(rehearsal.bench, rehearsal.bench.rig)
     start = max(3 * bench.frequency_hz, 15 * bench.frequency_hz / bench.guess_hz) + 15
@@ -140,7 +139,7 @@ def default_rig(rehearsal: Rehearsal) -> Figures:
     return {"left driven, V RMS": max(moving_rms(bench, each, 5).max() for each in volts)}
 
 
-TRIALS: dict[str, Callable[[Rehearsal], Figures]] = {
+TRIALS: dict[str, Callable[[Rehearsal[Bench]], Figures]] = {
     "steady": partial(tones, purpose=4),
     "three": partial(tones, purpose=5, count=3),
     "step": partial(tones, purpose=6, speed=lambda t: 1 + 0.1 * (t > LENGTH / 2), speeds=(1, 1.1)),

@@ -1,5 +1,6 @@
 """A scenario's linear part as matrices: all but its hysteresis, noise, hum and converters."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,8 +32,22 @@ class Linear(NamedTuple):
         moved = linalg.expm(balanced) * scale[:, None] / scale
         return moved[:size, :size], moved[:size, size:]
 
+    def struck(self, impulse: float, length: float, ts: float, samples: int) -> np.ndarray:
+        """The state at each sample, from the start of a half sine of force that lasts `length`."""
+        rate, size = np.pi / length, len(self.A)
+        joined = linalg.block_diag(self.A, [[0, rate], [-rate, 0]])
+        joined[:size, size] = self.B[:, -1] * impulse * rate / 2
+        during = math.ceil(length / ts)
+        states = [linalg.expm(joined * k * ts)[:size, -1] for k in range(during)]
+        ended = linalg.expm(joined * length)[:size, -1]
+        states.append(self.held(during * ts - length)[0] @ ended)
+        moved = self.held(ts)[0]
+        while len(states) < samples:
+            states.append(moved @ states[-1])
+        return np.array(states)
+
     def sampled_paths(self, frequency_hz: np.ndarray, ts: float) -> np.ndarray:
-        """From what a tick writes to what ticks read, aliases included: (frequency, sensor, volts)."""
+        """From what ticks write to what they read, with aliases: (frequency, sensor, actuator)."""
         whole, part = divmod(self.delay_s, ts)
         (early, old), (late, new) = self.held(part), self.held(ts - part)
         z = np.exp(2j * np.pi * np.asarray(frequency_hz) * ts)[:, None, None]

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 import pytest
+from trials import __main__ as command
+from trials import suspension, trials
+from trials.rehearsal import Rehearsal
 
 import stillbeam_host
 from stillbeam_host.simulation import scenarios, structure
 from stillbeam_host.simulation.benches import draw
 from stillbeam_host.simulation.run import simulate
-from trials import __main__ as command
-from trials import suspension, trials
-from trials.rehearsal import Rehearsal
 
 SUSPENSION = Path(__file__).parents[4] / "shared" / "suspension"
 CALIBRATED = Path(__file__).parents[1] / "data" / "rig-1-cantilever.toml"

@@ -94,30 +94,15 @@ def bound(bench: Bench) -> float:
             gains.append((B.T @ P @ A)[0] / (effort + (B.T @ P @ B).item()))
 
     # The system is linear, so the strike's own motion is added to what the control does.
-    K, struck = np.array(gains), _struck_states(bench)[:, :size] / units
+    K, scenario, samples = np.array(gains), bench.scenario(), bench.samples(_BOUND_PERIODS)
+    struck = system.struck(scenario["impulse"], scenario["strike_s"], bench.ts, samples)
+    struck = struck[:, :size] / units
     controlled, tips = np.zeros_like(K), np.empty((len(struck), len(K)))
     for sample, free in enumerate(struck):
         state = controlled + free
         tips[sample] = state @ tip
         controlled = controlled @ A.T + np.clip(-(K * state).sum(1), -1, 1)[:, None] * B.T
     return min(_settling(bench, each) for each in tips.T)
-
-
-def _struck_states(bench: Bench) -> np.ndarray:
-    """The linear part's state at each sample after a strike, with no control."""
-    system, scenario = bench.linear(), bench.scenario()
-    length, size = scenario["strike_s"], len(system.A)
-    rate = math.pi / length
-    joined = linalg.block_diag(system.A, [[0, rate], [-rate, 0]])
-    joined[:size, size] = system.B[:, 1] * scenario["impulse"] * rate / 2
-    during = math.ceil(length / bench.ts)
-    states = [linalg.expm(joined * k * bench.ts)[:size, -1] for k in range(during)]
-    ended = linalg.expm(joined * length)[:size, -1]
-    states.append(system.held(during * bench.ts - length)[0] @ ended)
-    moved = system.held(bench.ts)[0]
-    while len(states) < bench.samples(_BOUND_PERIODS):
-        states.append(moved @ states[-1])
-    return np.array(states)
 
 
 def _rms(values: np.ndarray) -> float:
