@@ -1,4 +1,4 @@
-"""Calibrates plates, frames and collocated structures, and prints the table of docs/plates.md.
+"""Calibrates plates, frames and collocated structures, and prints the table of docs/simulate.md.
 
 From tools/: python -m trials.plates [--seed 5000] [--count 40] [--rigs FOLDER] [TRIAL ...]
 It needs `cc`. In every figure less is better, and times are in periods of the first mode.
@@ -170,7 +170,7 @@ def _tried(seed: int, names: Sequence[str], folder: Path | None) -> dict[str, Fi
             return None
         return Case(Rehearsal(specimen, rig), predicted)
 
-    results = {}
+    results: dict[str, Figures] = {}
     for name in names:
         family, trial = TRIALS[name]
         ready = case(family)

@@ -70,9 +70,10 @@ def changed(
 class Rehearsal(Generic[_Kind]):
     """One structure and one rig, for any number of runs."""
 
+    bench: _Kind
+
     def __init__(self, bench: _Kind, rig: Rig) -> None:
-        self.bench: _Kind = bench
-        self.rig, self.structure = rig, bench.structure()
+        self.bench, self.rig, self.structure = bench, rig, bench.structure()
         wiring = Assembly(rig, "numpy").wiring
         ((kernel, blocks),) = wiring.stages(wiring.estimators[0], wiring.controllers[0], fuse=True)
         self._blocks = dict(zip(("codes", "io", "estimator", "controller"), blocks, strict=True))
@@ -130,7 +131,8 @@ class Rehearsal(Generic[_Kind]):
         Each change is a time and what holds from then on: the arguments of `_plant` and `changed`,
         or a `gain` on all that the actuators do. A `program` runs in place of the rig's.
         """
-        bench, count, program = self.bench, self.bench.samples(periods), program or self._program
+        bench, program = self.bench, program or self._program
+        count = bench.samples(periods)
         sensors, actuators, effects = self.rig.sensors, self.rig.actuators, self.structure.effects
         seconds = bench.ts * np.arange(count)
         flaws = self._flaws(seconds)

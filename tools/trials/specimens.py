@@ -1,4 +1,4 @@
-"""Seeded structures that are not cantilevers. docs/plates.md has their ranges."""
+"""Seeded structures that are not cantilevers. docs/simulate.md has their ranges."""
 
 import math
 from collections.abc import Sequence
@@ -114,7 +114,7 @@ def _mounted(
 ) -> Specimen:
     """Put the amplifiers and the converters around a structure, and size its strike."""
     (sensors, actuators), guess = channels, dice.logarithmic(0.625, 1.6) * hertz
-    keys = {
+    keys: dict[str, Any] = {
         "version": VERSION,
         "title": f"Specimen {dice.seed}",
         "amplifier_hz": dice.logarithmic(10, 60) * hertz,

@@ -25,9 +25,8 @@ def _further(log: Log, wanted: list[str]) -> list[str]:
     for name in wanted:
         if name not in log:
             raise UserError(f"the log has no column {name!r}: {suggestion(name, log)}")
-    channels = [name for name in ("y2", "y3", "y4", "u2") if name in log]
     reported = log.header["estimators"][0]["columns"][1 : 1 + _ESTIMATED_PANELS]  # past the fit
-    return channels + (wanted or ([] if "frequency_hz" in log else reported))
+    return wanted or ([] if "frequency_hz" in log else reported)
 
 
 def run(arguments: argparse.Namespace) -> Report:
@@ -40,10 +39,10 @@ def run(arguments: argparse.Namespace) -> Report:
     notes = [(at, "strike") for at in log.strikes[:_MOST_NOTES]]
     notes += [(at, log.fault or "") for at in log["time_s"][log["fault"] > 0][:1]]
     extras = {name: name for name in _further(log, arguments.columns)}
-    unit = log.header["sensors"][0]["unit"]
-    save(run_chart(arguments.log.name, columns, unit, notes, extras)[0], figure)
+    units = [each["unit"] for each in log.header["sensors"]]
+    save(run_chart(arguments.log.name, columns, units, notes, extras)[0], figure)
     found = log.tones
-    lines = [f"Figure: {figure}", *(f"  {line}" for line in tones.listed(found, unit))]
+    lines = [f"Figure: {figure}", *(f"  {line}" for line in tones.listed(found, units[0]))]
     lines.append(f"--columns draws any of: {', '.join(log)}")
     data = {"figure": figure, "tones": [each._asdict() for each in found], "warnings": log.warnings}
     return Report(data, "\n".join(lines))

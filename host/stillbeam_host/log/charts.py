@@ -11,7 +11,9 @@ from stillbeam.companion import STATES
 
 from ..support.figures import panels
 from . import tones
+from .arrays import channel
 
+_IN_METRES = {"deflection": "true RMS (mm)", "tip": "true tip (mm)"}
 _ESTIMATES = {
     "frequency_hz": "frequency (Hz)",
     "damping_ratio": "damping ratio",
@@ -82,19 +84,18 @@ def _tone_panels(axes: Sequence[Axes], columns: Mapping[str, np.ndarray], unit: 
 def run_chart(
     title: str,
     columns: Mapping[str, np.ndarray],
-    unit: str = "",
+    units: Sequence[str] = ("",),
     notes: Sequence[tuple[float, str]] = (),
     extras: Mapping[str, str] | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """`notes` mark times. `extras` gives a label for each further column to draw.
+    """`units` are the sensors', and `notes` mark times. `extras` labels further columns to draw.
 
     A column is drawn with its `true_` one, and with its `free_` one, which is without control.
     """
-    rows = {
-        "tip": "true tip (mm)",
-        "y": f"sensor ({unit})" if unit else "sensor",
-        "u": "actuator (V)",
-    }
+    rows = dict(_IN_METRES)
+    for i, unit in enumerate(units):
+        rows[channel("y", i)] = channel("sensor ", i).strip() + f" ({unit})" * bool(unit)
+    rows |= {"u": "actuator (V)", "u2": "actuator 2 (V)"}
     rows = {name: label for name, label in (rows | _ESTIMATES).items() if name in columns}
     rows |= extras or {}
     strips = [_STRIP_HEIGHT] * ("supervisor" in columns)
@@ -103,7 +104,7 @@ def run_chart(
     time = columns["time_s"]
     for each, (name, label) in zip(axes, rows.items(), strict=False):
         truth = columns.get(f"true_{name}")
-        free, scale = columns.get(f"free_{name}"), 1000 if name == "tip" else 1
+        free, scale = columns.get(f"free_{name}"), 1000 if name in _IN_METRES else 1
         each.plot(*_thinned(time, scale * columns[name]), linewidth=0.8, label="estimated")
         if free is not None:
             behind = each.plot(*_thinned(time, scale * free), "0.75", linewidth=0.6, zorder=1.9)
@@ -116,7 +117,7 @@ def run_chart(
             each.legend(loc="lower right", ncols=2, fontsize="small")
         each.set_ylabel(label, parse_math=False)
     if whole > len(rows):
-        _tone_panels(axes[len(rows) : whole], columns, unit)
+        _tone_panels(axes[len(rows) : whole], columns, units[0])
     if strips:
         _supervisor_strip(axes[-1], columns)
     for at, text in notes:

@@ -14,7 +14,7 @@ _AUDIBLE = 3  # times the sensor's resolution: any loop turns its noise into a l
 
 
 class Reduction(NamedTuple):
-    """Of the first sensor's RMS without its noise. Positive is better."""
+    """Of a plate's deflection, or else of the first sensor without noise. Positive is better."""
 
     decibels: float
     worse: bool
@@ -34,8 +34,13 @@ def reductions(structure: Structure, run: Run, free: Run) -> tuple[Reduction, Re
 
     def since(start: int) -> Reduction:
         controlled, alone = (float(each.columns["truth"][start:].var()) for each in (run, free))
+        audible = controlled > _AUDIBLE**2 * floor
+        if structure.has_deflection:
+            powers = [np.mean(each.columns["deflection"][start:] ** 2) for each in (run, free)]
+            # Scaled to the sensor's units, so that its resolution applies.
+            controlled, alone = np.multiply(powers, (controlled + alone) / (sum(powers) or 1))
         decibels = 10 * math.log10((alone + floor) / (controlled + floor))
-        return Reduction(decibels, decibels < -_WORSE_DB and controlled > _AUDIBLE**2 * floor)
+        return Reduction(decibels, decibels < -_WORSE_DB and audible)
 
     first = int(np.argmax(run.columns["u"] != free.columns["u"]))
     return since(first), since(first + 2 * (len(run.columns["u"]) - first) // 3)

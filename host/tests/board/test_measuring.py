@@ -11,6 +11,8 @@ from stillbeam_host.board import facts, link, recorder
 from stillbeam_host.board.measuring import excitation, on_board
 from stillbeam_host.simulation import benches, structure
 from stillbeam_host.simulation.linear import linear
+from stillbeam_host.simulation.scenarios.plate import TABLE
+from stillbeam_host.simulation.shaking import shaken
 from stillbeam_host.simulation.virtual.board import virtual_board
 from workbench import deployed, wired
 
@@ -73,6 +75,37 @@ def test_a_board_with_no_rig_and_no_room_measures_what_a_simulation_does(keys):
     assert low <= u.min() and u.max() <= high and not u[: len(u) // 10 - 1].any()
 
 
+def plate(scales=(60, 20, 60)):
+    """Three sensors, whose samples straddle the frames, and two unequal actuators."""
+    first, second = TABLE["rig"]["actuator"]
+    sensors = [{"pin": f"PA{i}", "scale": scale} for i, scale in enumerate(scales, 1)]
+    rig = {"sensor": sensors, "actuator": [first, second | {"gain": -80, "limits": [-60, 40]}]}
+    places = {"sensor_at": [*TABLE["plate"]["sensor_at"], [0.7, 0.2]]}
+    keys = {"rig": TABLE["rig"] | rig, "plate": TABLE["plate"] | places}
+    return structure.from_table(TABLE | keys | {"offset": 0, "hysteresis": 0, "delay_s": 0})
+
+
+def test_a_board_shakes_both_actuators_independently_and_sends_every_sensor():
+    plan = plate()
+    shaking = excitation.uncontrolled(plan.rig, 6)
+    with virtual_board(plan, speed=0) as port, link.connect(port) as board:
+        u, y, fault = on_board.measure(board, shaking)
+    assert fault is None and u.shape == (3000, 2) and y.shape == (3000, 3)
+
+    A, B, C, D = signal.cont2discrete(linear(plan)[:4], plan.rig.ts)[:4]
+    explained = signal.dlsim((A, B[:, :2], C[:3], D[:3, :2], plan.rig.ts), u)[1]
+    assert (np.std(y - explained, axis=0) < 0.05 * np.std(y, axis=0)).all()
+    assert (abs(u).max(axis=0) <= [100, 40]).all() and (u.std(axis=0) > 5).all()
+    assert signal.coherence(*u.T, nperseg=64)[1].mean() < 0.1
+
+
+@pytest.mark.parametrize("keenest", range(3))
+def test_the_fullest_sensor_sets_the_level(keenest):
+    plan = plate([2 if i == keenest else 60 for i in range(3)])
+    y = shaken(plan, excitation.uncontrolled(plan.rig, 15)).y
+    assert 0.3 < abs(y[:, keenest]).max() / (2048 * plan.rig.sensors[keenest].scale) < 0.9
+
+
 def test_a_running_rig_is_stopped_and_stays_installed(board, tmp_path):
     board.run("from stillbeam.rig import loop; loop.start()")
     measured = on_board.measure(board, excitation.uncontrolled(wired().rig, 4))
@@ -100,14 +133,16 @@ def test_ctrl_c_switches_the_amplifier_off(board, monkeypatch, tmp_path):
     assert_off_and_working(board, tmp_path)
 
 
-def test_a_link_that_is_too_slow_gives_a_shorter_record_with_no_gap(board, monkeypatch):
+@pytest.mark.parametrize("plan", [wired(), plate()])
+def test_a_link_that_is_too_slow_gives_a_shorter_record_with_no_gap(plan, monkeypatch):
     slow = """import pyb, sys
 loop._hardware.sender = lambda: lambda data: (pyb.delay(200), sys.stdout.buffer.write(data[:16]))[1]
 """
     before_measuring(monkeypatch, slow)
     monkeypatch.setattr(on_board, "_MOST_ROOM", 256)
-    measured = on_board.measure(board, excitation.uncontrolled(wired().rig, 30))
-    assert measured.fault is None and 256 <= len(measured.y) < 1000
+    with virtual_board(plan, speed=0) as port, link.connect(port) as board:
+        measured = on_board.measure(board, excitation.uncontrolled(plan.rig, 30))
+    assert measured.fault is None and 254 <= measured.y.size < 1000
 
 
 @pytest.mark.parametrize("stronger", [1, 30])

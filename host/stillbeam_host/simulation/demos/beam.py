@@ -36,7 +36,7 @@ class _Story(NamedTuple):
         texts = [f"{label}: {s:.2f} s" for label, s in zip(labels.values(), settling, strict=False)]
         notes = list(zip(log.strikes, texts, strict=True))
         title = "Settling after an impact, on the virtual board"
-        save(run_chart(title, columns, wired.rig.sensors[0].unit, notes)[0], figure)
+        save(run_chart(title, columns, [wired.rig.sensors[0].unit], notes)[0], figure)
         data = {f"settling_{key}_s": s for key, s in zip(labels, settling, strict=False)}
         return Findings(data, [f"Settling time, {text}" for text in texts], estimates)
 

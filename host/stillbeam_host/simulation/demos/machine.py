@@ -89,7 +89,7 @@ def _judge(wired: Structure, log: Log, figure: Path) -> Findings:
     notes = [(_START, "pump starts"), (_ON, "control on"), (_FASTER, "pump speeds up")]
     notes += [(at, "strike") for at in log.strikes]
     drawn = {name: log[name] for name in log if name != "frequency_hz"} | {"free_y": free}
-    save(run_chart("A panel with a pump, on the virtual board", drawn, unit, notes)[0], figure)
+    save(run_chart("A panel with a pump, on the virtual board", drawn, [unit], notes)[0], figure)
     _draw_spectra(log, wired, spectra)
     more = {"settling_s": settling, "tones": [t._asdict() for t in log.tones], "spectra": spectra}
     return Findings(data | more, lines, estimates, passed)

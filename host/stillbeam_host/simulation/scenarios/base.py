@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ... import rig as rigs
 from ...log import tones
+from ...log.arrays import channel
 from ...log.charts import run_chart
 from ...rig import parts
 from ...support.figures import save
@@ -107,15 +108,17 @@ def reported(
     notes = [(at, _seconds(time)) for at, time in zip(run.strikes_s, settling, strict=True)]
     marks = [(at, text if text[0].isdigit() else "") for at, text in notes]
     marks += [] if run.fault_s is None else [(run.fault_s, f"tripped: {run.fault}")]
-    drawn = dict(columns)
+    drawn, heard = dict(columns), tones.summary(columns)
+    units = [each.unit for each in structure.rig.sensors]
     if run.fault_s is not None:
         drawn["fault"] = columns["time_s"] >= run.fault_s
     if free:
-        drawn |= {f"free_{name}": free.columns[name] for name in ("tip", "y") if name in columns}
-    unit, heard = structure.rig.sensors[0].unit, tones.summary(columns)
-    save(run_chart(title, drawn, unit, marks, extras)[0], figure)
+        motions: list[str] = [name for name in ("deflection", "tip") if name in columns]
+        motions += [channel("y", i) for i in range(len(units))]
+        drawn |= {f"free_{name}": free.columns[name] for name in motions}
+    save(run_chart(title, drawn, units, marks, extras)[0], figure)
 
-    peak = float(abs(columns["u"]).max())
+    peak = max(float(abs(columns[name]).max()) for name in ("u", "u2") if name in columns)
     data: dict[str, Any] = {"figure": figure, "settling_s": settling, "peak_input": peak}
     data |= {name: columns[name][-1] for name in ESTIMATES if name in columns}
     data["tones"] = [each._asdict() for each in heard]
@@ -123,7 +126,7 @@ def reported(
     data |= {"fault": run.fault, "warnings": warnings + ([loop.warning] if loop.warning else [])}
     lines = [title, f"  at the end: {loop.estimator!r}"]
     lines += [f"  strike at {at:g} s: settling time {text}" for at, text in notes]
-    lines += [f"  {line}" for line in tones.listed(heard, unit)]
+    lines += [f"  {line}" for line in tones.listed(heard, units[0])]
     if free:
         compared = _against_no_control(structure, run, free)
         data |= compared.data | {"warnings": data["warnings"] + compared.data["warnings"]}

@@ -45,7 +45,7 @@ def _structure(choices: Choices, guess_hz: float = GUESS_HZ) -> Structure:
 
 
 def _redraw(title: str, main: Run, rival: Run, free: Run, choices: Choices) -> None:
-    figure, axes = run_chart(title, main.columns, "mm")
+    figure, axes = run_chart(title, main.columns, ["mm"])
     time = main.columns["time_s"]
     for each, name in zip(axes, ("y", "u", *ESTIMATES), strict=False):
         each.lines[0].set_label(type(main.loop.estimator).__name__)
