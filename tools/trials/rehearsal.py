@@ -25,7 +25,7 @@ SUBSTEPS = 8  # the force is held for this part of a sample
 
 Force = Callable[[np.ndarray], np.ndarray]  # newtons, at times in periods
 Subject = Bench | Specimen
-_Kind = TypeVar("_Kind", Bench, Specimen)
+_Kind = TypeVar("_Kind", bound=Subject)
 _WHOLE = ("states", "sensors", "actuators", "whole_delay", "watched")
 _REAL = ("gain", "hysteresis", "play_volts")
 _ADDRESSES = (
@@ -69,8 +69,6 @@ def changed(
 
 class Rehearsal(Generic[_Kind]):
     """One structure and one rig, for any number of runs."""
-
-    bench: _Kind
 
     def __init__(self, bench: _Kind, rig: Rig) -> None:
         self.bench, self.rig, self.structure = bench, rig, bench.structure()

@@ -13,20 +13,21 @@ import math
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import cast
 
 import joblib
 import numpy as np
 from scipy import io, signal
 
-import stillbeam_host
 from stillbeam_host import cli
 from stillbeam_host import rig as rigs
+from stillbeam_host.simulation.open_rig import open_rig
 
 from .measures import decibels
 
 RATE, LIMIT, AMPLITUDE = 800, 0.7, 0.1
 TIME = np.arange(20 * RATE) / RATE
-LEVELS = {
+LEVELS: dict[int, list[tuple[int, ...]]] = {
     1: [(hertz,) for hertz in range(50, 96, 5)],
     2: [(hertz, hertz + 20) for hertz in range(50, 76, 5)],
     3: [(hertz, hertz + 15, hertz + 30) for hertz in range(50, 66, 5)],
@@ -152,7 +153,7 @@ def main() -> None:
         rig = plant.calibrated(Path(folder))
 
         def ours(_: np.ndarray) -> Step:
-            return stillbeam_host.open_rig(rig).step
+            return cast(Step, open_rig(rig).step)
 
         print("| Level | Control | dB down | 40 dB | Amplified, dB | Transient | Residual |")
         print("|---" * 7 + "|")
