@@ -5,9 +5,11 @@ tone needs. The phasors come from the innovation, which the input does not reach
 right. So the damped loop keeps its poles, and nothing can wind up.
 """
 
-from ..core.ops import TINY, array, at_least, at_most, clip, np, repeat, rows, sqrt, where
-from ..core.phasors import Phasors, Resonances, read
+from ..core.ops import TINY, array, at_least, at_most, clip, dot, np, rows, sqrt, where
+from ..core.phasors import Phasors, read
+from ..core.resonances import Swing
 from ..estimators.disturbance.tone_layout import TONES
+from ..estimators.disturbance.tone_tracking import size
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,10 +27,8 @@ def _in_turn(values: "Array", last: "Scalar") -> "Array":
     return np.concatenate((values[1:], array([last])))
 
 
-def _share(s: "Fields", tone: "Fields", asked: "Scalar") -> "Scalar":
+def _share(s: "Fields", tone: "Fields", asked: "Scalar", budget: "Scalar") -> "Scalar":
     """How much of the tone to cancel. The volts go where they take most from the reading."""
-    low, high = s.limits
-    budget = BUDGET * at_least(at_most(-low, high), 0.0)
     cost = asked / (tone.free * tone.free + TINY)
     # Towards a null of the actuator a tone asks for ever more, and gets ever less.
     most = clip(2 * budget - asked * (1 / HOPELESS), 0.0, budget)
@@ -44,32 +44,50 @@ def _share(s: "Fields", tone: "Fields", asked: "Scalar") -> "Scalar":
     return at_least(share, 1 - GIVING_WAY * tone.left / (tone.free + TINY))
 
 
-def _plan(s: "Fields", modes: "Fields") -> None:
-    tone, K, needed = rows(modes, "tone", TONES)[-1], Phasors(s.K[0], -s.K[1]), read(modes.needed)
+def limits(s: "Fields") -> list:
+    """(low, high) for each actuator."""
+    return list(s.limits) if len(s.u) > 1 else [s.limits]
+
+
+def _asked(s: "Fields", needed: Phasors) -> "tuple[Scalar, Scalar]":
+    """The amplitude at the actuator that it strains most, in terms of the first one's budget; and
+    that budget."""
+    budgets = [BUDGET * at_least(at_most(-low, high), 0.0) for low, high in limits(s)]
+    volts = [sqrt(each) for each in needed.squared_size()]
+    for other, budget in list(zip(volts, budgets))[1:]:
+        volts[0] = at_least(volts[0], other * budgets[0] / (budget + TINY))
+    return volts[0], budgets[0]
+
+
+def plan(s: "Fields", modes: "Fields") -> None:
+    """The gains for the tone that the estimator has just tended."""
+    tone, needed = rows(modes, "tone", TONES)[-1], read(modes.needed)
     low, high = s.cancel * s.radians_a_hertz
     wanted = where((tone.angle > low) & (tone.angle < high) & (s.withheld <= 0), tone.sure, 0.0)
-    asked = wanted * sqrt(needed.squared_size() * read(tone.phasor).squared_size())
+    amplitude, (volts, budget) = sqrt(size(tone.phasor)), _asked(s, needed)
+    share = _share(s, tone, wanted * amplitude * volts, budget)
     engaged = wanted * at_most(s.engaged[0] + ENGAGING * modes.tending_pace, 1.0)
     s.engaged = _in_turn(s.engaged, engaged)
 
-    # The damping answers the innovation, and the input itself. The phasor is a sample ahead.
-    resonances = Resonances(read(modes.pole), read(tone.turn))
-    damped = resonances.response(K * read(modes.over_delay) * read(modes.correction))
-    own = resonances.response(K * read(modes.drive))
-    whole = needed * Phasors(own.re + 1, own.im) * Phasors(tone.turn.re, -tone.turn.im)
-    share = _share(s, tone, asked)
-    gain = (damped + whole * share) * engaged
-    beyond = at_least(tone.left - (1 - share) * tone.free, 0.0)
-    failing = (
-        beyond * beyond > FAILING * read(tone.phasor).squared_size() + 2 * modes.residual_power
-    )
+    several, back = len(modes.direction.re) > 1, Phasors(tone.turn.re, -tone.turn.im)
+    along = Phasors(modes.direction.re, -modes.direction.im) if several else Phasors(1.0, 0.0)
+    for at, output in enumerate(rows(s, "output", len(s.u))):
+        # The damping answers the innovation, and the input itself. The phasor is a sample ahead.
+        K, gains = read(output.K), rows(output, "per_tone", TONES)
+        damped = Swing.read(modes.with_tone).seen(K * read(modes.over_delay))
+        own = Swing.read(modes.with_needed).seen(K)
+        whole = (Phasors(needed.re[at], needed.im[at]) + own) * back
+        for slot in range(TONES - 1):
+            read(gains[slot + 1]).store(gains[slot])
+        (along * ((damped + whole * share) * engaged)).store(gains[-1])
+
+    planned = (1 - share) * tone.free + (modes.out_of_reach * amplitude if several else 0.0)
+    beyond = at_least(tone.left - planned, 0.0)
+    failing = beyond * beyond > FAILING * size(tone.phasor) + 2 * modes.residual_power
     s.failing = _in_turn(s.failing, where(failing & (engaged >= 1), 1.0, 0.0))
-    Phasors(_in_turn(s.per_tone.re, gain.re), _in_turn(s.per_tone.im, gain.im)).store(s.per_tone)
 
 
-def cancel(s: "Fields", modes: "Fields") -> "Scalar":
-    """The volts to add to the damping's."""
-    s.planning = modes.tending
-    repeat(s, 1, lambda: _plan(s, modes), "planning")
-    gains = zip(s.per_tone.re, s.per_tone.im, rows(modes, "tone", TONES))
-    return sum(re * tone.phasor.re - im * tone.phasor.im for re, im, tone in gains)
+def cancel(output: "Fields", modes: "Fields") -> "Scalar":
+    """The volts to add to that actuator's damping."""
+    pairs = zip(rows(output, "per_tone", TONES), rows(modes, "tone", TONES))
+    return sum(dot(gain.re, tone.phasor.re) - dot(gain.im, tone.phasor.im) for gain, tone in pairs)

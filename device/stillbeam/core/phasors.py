@@ -1,6 +1,6 @@
 """Complex arithmetic on pairs of real arrays, which every engine can run."""
 
-from .ops import TINY, dot, sqrt, where
+from .ops import TINY, sqrt, where
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -73,20 +73,3 @@ def inverse(value: Phasors) -> Phasors:
     unit = 1 / (abs(value.re) + abs(value.im) + TINY)
     scaled = Phasors(value.re * unit, value.im * -unit)
     return scaled * (unit / (scaled.squared_size() + 1e-9))
-
-
-class Resonances:
-    """Modes z' = pole z + residue x, under a steady tone that turns by `turn` each sample."""
-
-    def __init__(self, pole: Phasors, turn: Phasors) -> None:
-        self._pole, self._back = pole, Phasors(turn.re, -turn.im)
-        # As a product of differences, which keeps its digits at a resonance.
-        across = Phasors(-pole.re + turn.re, -pole.im + turn.im)
-        self._inverse = inverse(across * Phasors(across.re, pole.im + turn.im)) * turn
-
-    def response(self, residue: Phasors) -> Phasors:
-        """From x to the sum of Re z."""
-        pole, inverse = self._pole, self._inverse
-        late = -(residue.re * pole.re + residue.im * pole.im)
-        now = Phasors(dot(residue.re, inverse.re), dot(residue.re, inverse.im))
-        return now + Phasors(dot(late, inverse.re), dot(late, inverse.im)) * self._back

@@ -7,7 +7,7 @@ up. docs/safety.md has the table of states, and each has a function that is impo
 Time is counted in the vibration's own cycles, since a rig's guess of the frequency may be far off.
 """
 
-from ..core.ops import at_least, at_most, choose, clip, repeat, where
+from ..core.ops import at_least, at_most, choose, clip, dot, repeat, where
 from .supervisor_constants import (
     BIAS_PACE,
     BLOCK,
@@ -59,7 +59,7 @@ def watch(
     for _, value in readings:
         s.extreme = at_least(s.extreme, abs(value - 0.5))
     if offers.calibrated:
-        s.gauge_sum += estimator.innovation * estimator.innovation
+        s.gauge_sum += dot(estimator.innovation, estimator.innovation)
     if offers.guesses:
         s.reach = where(level > s.blow_level, FULL_REACH, s.reach)
     s.passed += s.fade * (s.connected - s.passed)

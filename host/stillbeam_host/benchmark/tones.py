@@ -22,6 +22,7 @@ _TONES = (
     "estimators.disturbance.tone_tracking.follow",
     "estimators.disturbance.tone_tracking.review",
     "estimators.disturbance.tone_tending.tend",
+    "control.lqr_modes_equations.plan",
     "control.lqr_modes_equations.cancel",
 )
 # By the row's name: the functions that are left out of the longer step, and of the shorter.

@@ -4,7 +4,7 @@ A bank of broad resonators points to the strongest band. A scout starts there, a
 locks on. If it then holds a fair share of the residual, it is offered to a free tracker.
 """
 
-from ...core.ops import at_most, for_each, rows, sqrt, where
+from ...core.ops import at_least, at_most, dot, for_each, rows, sqrt, where
 from ...core.phasors import Phasors, read
 from .tone_constants import (
     FIRST_WIDTH,
@@ -23,20 +23,39 @@ from .tone_tracking import advance, bend, turned
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ...core.ops import Fields, Scalar
+    from ...core.ops import Array, Fields, Scalar
+
+
+def _attended(s: "Fields", signals: "Array") -> "Scalar":
+    return dot(s.attended, signals) if len(signals) > 1 else signals[0]
+
+
+def _attend(s: "Fields") -> None:
+    """While the scout is free, the search turns to the sensor with the most residual."""
+    loudest, best = 0.0, s.loudness[0]
+    for at in range(1, len(s.loudness)):
+        loudest, best = where(s.loudness[at] > best, at, loudest), at_least(best, s.loudness[at])
+    for at, before in enumerate(s.attended):
+        s.attended[at] = where(s.scouting > 0, before, where(abs(loudest - at) < 0.5, 1.0, 0.0))
+    s.loudness = s.loudness * SHARE_KEPT
 
 
 def listen(s: "Fields") -> None:
     """On every sample."""
     scout = s.scout
-    heard = where(scout.in_reading > 0, s.notched.reading, s.residual)
+    heard = where(scout.in_reading > 0, _attended(s, s.notched.reading), _attended(s, s.residual))
+    if len(s.residual) > 1:
+        s.loudness = s.loudness + s.limited * s.limited
     for each in rows(s, "bin", BINS):
         newest = each.trace * each.newer - each.determinant * each.older + heard
         each.older, each.newer = each.newer, newest
 
     error = heard - scout.phasor.re
     scout.energy, scout.missed = scout.energy + heard * heard, scout.missed + error * error
-    turn = turned(read(scout.turn), bend(scout, error))
+    power = read(scout.phasor).squared_size()
+    turn = turned(
+        read(scout.turn), bend(scout.width, power, error * error, error * scout.phasor.im)
+    )
     turn.store(scout.turn)
     advance(scout.phasor, scout.width * error, turn)
     scout.width -= NARROWING * scout.width * scout.width
@@ -87,6 +106,8 @@ def _compare(strongest: "Fields", band: "Fields") -> None:
 def send_scout(s: "Fields") -> None:
     """Once a window. A free scout goes to the strongest band, if that is above the noise."""
     strongest, scout = s.strongest, s.scout
+    if len(s.residual) > 1:
+        _attend(s)
     strongest.power, strongest.trace, strongest.determinant = 0.0, 0.0, 1.0
     for_each(s, "bin", BINS, lambda band: _compare(strongest, band))
     cos = 0.5 * strongest.trace / sqrt(strongest.determinant)

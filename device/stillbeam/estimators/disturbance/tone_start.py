@@ -23,5 +23,6 @@ def start_tones(block: "Block", lowest_angle: float, turns_apart: float) -> None
         block[name + "determinant"], block[name + "weight"] = radius**2, 2 * (1 - radius) ** 2
     for at in range(TONES):
         block["tone%d.slot" % at], block["tone%d.turn.im" % at] = at, 1
+    block["attended"] = [at == 0 for at in range(len(block["attended"]))]
     block["scout.turn.im"], block["tone_pace"] = 1, min(lowest_angle, 0.6)
     block["tending_pace"] = TONES * turns_apart * lowest_angle / (2 * math.pi)

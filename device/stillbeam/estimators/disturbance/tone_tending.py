@@ -7,6 +7,7 @@ collapses. Under a random force it does not, and a ring-down is not steady.
 
 from ...core.ops import TINY, at_least, at_most, clip, rows, sqrt, where
 from ...core.phasors import Phasors, read
+from . import tone_layout
 from .tone_constants import (
     CHANCE,
     CHANCE_BY_WIDTH,
@@ -34,9 +35,9 @@ from .tone_constants import (
     WIDEST,
     WORSENED,
 )
-from .tone_layout import TONE, TONES
+from .tone_layout import TONES
 from .tone_search import hum_level
-from .tone_tracking import turned
+from .tone_tracking import size, turned
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -53,23 +54,24 @@ _NEWS = 0.3  # a tone of a smaller ratio hardly changes the notched signals by c
 def _take_offer(s: "Fields", tone: "Fields") -> None:
     scout, taken = s.scout, s.offered > tone.width * 1e6
     sign = where(scout.turn.im < 0, -1.0, 1.0)  # a negative frequency is the same tone
-    for field, found in ((tone.phasor, scout.phasor), (tone.turn, scout.turn)):
-        field.re, field.im = (
-            where(taken, found.re, field.re),
-            where(taken, sign * found.im, field.im),
-        )
-    (read(tone.phasor) * where(taken, 1 - scout.in_reading, 1.0)).store(tone.phasor)
+    tone.turn.re = where(taken, scout.turn.re, tone.turn.re)
+    tone.turn.im = where(taken, sign * scout.turn.im, tone.turn.im)
+    found, field = read(scout.phasor) * (1 - scout.in_reading), tone.phasor
+    for at in range(len(field.re)):
+        own = found * s.attended[at] if len(field.re) > 1 else found
+        field.re[at] = where(taken, own.re, field.re[at])
+        field.im[at] = where(taken, sign * own.im, field.im[at])
     scout.misses = where(taken, -1.0, scout.misses)
     tone.width = where(taken, scout.width, tone.width)
     s.offered, s.scouting = where(taken, 0.0, s.offered), where(taken, 0.0, s.scouting)
 
 
-def _retuned(s: "Fields", tone: "Fields", angle: "Scalar", needed: Phasors) -> "Scalar":
+def _retuned(s: "Fields", tone: "Fields", angle: "Scalar") -> "Scalar":
     """Its width: narrow amplifies least elsewhere, but must not leave the tone's own lag."""
-    lag_share = 0.5 * read(tone.lag).squared_size() / (s.residual_power + TINY)
+    lag_share = 0.5 * size(tone.lag) / (s.residual_power + TINY)
     change = WIDENING * clip(lag_share - LAG_SHARE, 0.0, 1.0) - SETTLING * tone.width / s.tone_pace
     # Towards a null of the actuator, the skirts of a wide canceller would shake the lowest mode.
-    lowest, strength = s.angle[0] * s.angle[0], s.gain[0] * sqrt(needed.squared_size())
+    lowest, strength = s.angle[0] * s.angle[0], s.gain[0] * sqrt(size(s.needed))
     harmless = SPILL * (abs(angle * angle - lowest) + 0.5 * lowest) / (angle * strength + TINY)
     widest = at_most(WIDEST * s.tone_pace, 0.5 * angle)
     widest = at_most(widest, at_least(harmless, THINNEST * s.tone_pace) + (1 - tone.sure))
@@ -95,36 +97,31 @@ def _prove(s: "Fields", tone: "Fields", power: "Scalar", ratio: "Scalar", idle: 
 
 def _twins(tone: "Fields", others: list) -> "Scalar":
     """How many stronger trackers have the same frequency."""
-    size, count = read(tone.phasor).squared_size(), 0.0
+    square, count = size(tone.phasor), 0.0
     for other in others:
         near = (read(other.turn) - read(tone.turn)).squared_size() < (TWIN * other.width) * (
             TWIN * other.width
         )
-        count += where(near & (read(other.phasor).squared_size() > size), 1.0, 0.0)
+        count += where(near & (size(other.phasor) > square), 1.0, 0.0)
     return count
 
 
-def _values(tone: "Fields") -> list:
-    return [
-        getattr(tone, entry) if isinstance(entry, str) else read(getattr(tone, entry[0]))
-        for entry in TONE
-    ]
-
-
-def _rotate(tones: list) -> None:
+def _rotate(tones: list, layout: tuple) -> None:
     """The first becomes the last, so that one copy of the code can tend them all."""
-    values = [_values(each) for each in tones]
-    for tone, row in zip(tones, values[1:] + values[:1]):
-        for entry, value in zip(TONE, row):
-            if isinstance(entry, str):
+    for entry in layout:
+        if isinstance(entry, str):
+            values = [getattr(each, entry) for each in tones]
+            for tone, value in zip(tones, values[1:] + values[:1]):
                 setattr(tone, entry, value)
-            else:
-                value.store(getattr(tone, entry[0]))
+        else:
+            copies = [read(getattr(each, entry[0])) * 1.0 for each in tones]
+            for tone, copy in zip(tones, copies[1:] + copies[:1]):
+                copy.store(getattr(tone, entry[0]))
 
 
-def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], tuple[Phasors, Phasors]]") -> None:
-    """For a tone of one unit in the innovation, `respond(turn)` gives the reading without control
-    and the volts that would cancel it."""
+def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], Scalar]") -> None:
+    """For a tone of one unit in the innovation, `respond(turn)` gives the square of the readings
+    without control, and sets the volts that are `needed`."""
     tones = rows(s, "tone", TONES)
     tone = tones[0]
     _take_offer(s, tone)
@@ -132,15 +129,16 @@ def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], tuple[Phasors, Ph
     tone.bent -= bent
     turn, was_sure = turned(read(tone.turn), bent).on_the_circle(), tone.sure
     turn.store(tone.turn)
-    angle, size = turn.angle(), read(tone.phasor).squared_size()
-    power, drive = 0.5 * size, read(tone.in_input).squared_size()
-    free, needed = respond(turn)
-    needed.store(s.needed)
+    angle, square = turn.angle(), size(tone.phasor)
+    power, drive = 0.5 * square, size(tone.in_input)
+    if len(s.residual) > 1:
+        (read(tone.phasor) * (1 / sqrt(square + TINY))).store(s.direction)
+    free = respond(turn)
     # The sensor's own noise and hum make no false lines.
-    known = s.noise_floor * s.noise_floor + s.hum_power
+    known = s.noise_floor * s.noise_floor * len(s.residual) + s.hum_power
     unknown = at_least(s.residual_power - known, KNOWN * s.residual_power)
     ratio = at_most(power / (unknown + TINY), MOST_RATIO)
-    _prove(s, tone, power, ratio, drive < _IDLE * _IDLE * needed.squared_size() * size)
+    _prove(s, tone, power, ratio, drive < _IDLE * _IDLE * size(s.needed) * square)
 
     only_hum = power < 0.25 * hum_level(s, turn, hums)
     outside = (angle < SLOWEST * s.tone_pace) | (angle > FASTEST)
@@ -148,7 +146,7 @@ def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], tuple[Phasors, Ph
     kept = where(lost | (tone.width <= 0) | (_twins(tone, tones[1:]) > 0), 0.0, 1.0)
     tone.sure = sure = kept * tone.sure
     tone.width, tone.notch_width = (
-        kept * _retuned(s, tone, angle, needed),
+        kept * _retuned(s, tone, angle),
         sure * NOTCH_WIDTH * s.tone_pace,
     )
     tone.rate, tone.proof, tone.anchor = kept * tone.rate, kept * tone.proof, kept * tone.anchor
@@ -158,11 +156,11 @@ def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], tuple[Phasors, Ph
     news = where(ratio > _NEWS, abs(sure - was_sure), 0.0)
     s.renewed = at_least(s.renewed, news * where(sure > 0, _NOTCH_SETTLES, 2.0))
 
-    left = read(tone.in_reading).squared_size()
+    left = size(tone.in_reading)
     tone.worsened = where(at_most(power, left) > WORSENED * tone.anchor, sure, 0.0)
     s.tone_slot = tone.slot
     s.tone_angle = tone.angle = sure * angle
-    s.tone_free = tone.free = sure * sqrt(size * free.squared_size())
+    s.tone_free = tone.free = sure * sqrt(square * free)
     s.tone_left = tone.left = sqrt(left)
     s.tone_volts = tone.volts = sure * sqrt(drive)
-    _rotate(tones)
+    _rotate(tones, tone_layout.tone(len(s.residual), len(s.needed.re)))

@@ -5,7 +5,19 @@ if the loop were open. Notches at the same frequencies clear the signals that th
 learnt from: a filter on input and reading alike leaves the relation between them as it was.
 """
 
-from ...core.ops import TINY, at_least, at_most, clip, for_each, repeat, rows, sqrt, where
+from ...core.ops import (
+    TINY,
+    array,
+    at_least,
+    at_most,
+    clip,
+    dot,
+    for_each,
+    repeat,
+    rows,
+    sqrt,
+    where,
+)
 from ...core.phasors import Phasors, read
 from .tone_constants import (
     LAG_PACE,
@@ -25,14 +37,18 @@ from .tone_layout import TONES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ...core.ops import Fields, Scalar
+    from ...core.ops import Array, Fields, Scalar
 
 
-def bend(tracker: "Fields", error: "Scalar") -> "Scalar":
-    """The change of its angle a sample that makes it a well damped phase-locked loop."""
-    phasor, width = read(tracker.phasor), tracker.width
-    power = phasor.squared_size() + (PULL_IN * error * error + TINY)
-    return -0.25 * width * width * error * phasor.im / power
+def size(field: "Fields") -> "Scalar":
+    """The square of a tone's amplitude, over all the channels."""
+    return dot(field.re, field.re) + dot(field.im, field.im)
+
+
+def bend(width: "Scalar", power: "Scalar", error_power: "Scalar", lead: "Scalar") -> "Scalar":
+    """The change of a tracker's angle a sample that makes it a well damped phase-locked loop.
+    `lead` is its error times its phasor's imaginary part."""
+    return -0.25 * width * width * lead / (power + (PULL_IN * error_power + TINY))
 
 
 def turned(turn: Phasors, small_angle: "Scalar") -> Phasors:
@@ -45,37 +61,38 @@ def advance(field: "Fields", correction: "Scalar", turn: Phasors) -> None:
 
 def _correct(s: "Fields", tone: "Fields") -> None:
     # With its rate as a state, a steady sweep leaves no lag.
-    error, notched, change = s.limited, s.notched, bend(tone, s.limited)
-    tone.rate = rate = tone.rate + (change * RATE_GAIN - tone.rate * RATE_LEAK) * tone.width
+    error, notched, width = s.limited, s.notched, tone.width
+    change = bend(width, size(tone.phasor), dot(error, error), dot(error, tone.phasor.im))
+    tone.rate = rate = tone.rate + (change * RATE_GAIN - tone.rate * RATE_LEAK) * width
     tone.bent = bent = tone.bent + (change + rate)
     turn = turned(read(tone.turn), bent)
-    advance(tone.phasor, tone.width * error, turn)
-    advance(tone.lag, 2 * LAG_PACE * s.tone_pace * (error - tone.lag.re), turn)
-    advance(tone.in_reading, tone.notch_width * notched.reading, turn)
-    advance(tone.in_modal, tone.notch_width * notched.modal, turn)
-    advance(tone.in_input, tone.notch_width * notched.input, turn)
+    advance(tone.phasor, error * width, turn)
+    advance(tone.lag, (error - tone.lag.re) * (2 * LAG_PACE * s.tone_pace), turn)
+    advance(tone.in_reading, notched.reading * tone.notch_width, turn)
+    advance(tone.in_modal, notched.modal * tone.notch_width, turn)
+    advance(tone.in_input, notched.input * tone.notch_width, turn)
 
 
 def follow(
-    s: "Fields", innovation: "Scalar", reading: "Scalar", modal: "Scalar", volts: "Scalar"
+    s: "Fields", innovation: "Array", reading: "Array", modal: "Array", volts: "Array"
 ) -> None:
     """Gives `residual` and `notched`, which are those signals without the tones."""
     tones, notched = rows(s, "tone", TONES), s.notched
     notched.reading = reading - sum(each.in_reading.re for each in tones)
     notched.modal = modal - sum(each.in_modal.re for each in tones)
     notched.input = volts - sum(each.in_input.re for each in tones)
-    s.residual = residual = s.valid * (innovation - sum(each.phasor.re for each in tones))
-    s.limited = limited = clip(residual, -s.residual_limit, s.residual_limit)
-    s.residual_energy += residual * residual
-    s.residual_power += LAG_PACE * s.tone_pace * (limited * limited - s.residual_power)
+    s.residual = residual = (innovation - sum(each.phasor.re for each in tones)) * s.valid
+    s.limited = limited = array([clip(e, -s.residual_limit, s.residual_limit) for e in residual])
+    s.residual_energy += dot(residual, residual)
+    s.residual_power += LAG_PACE * s.tone_pace * (dot(limited, limited) - s.residual_power)
     repeat(s, 1, lambda: for_each(s, "tone", TONES, lambda tone: _correct(s, tone)), "trackers")
 
 
 def review(s: "Fields") -> None:
     """Once a window: how far one sample may move the tones, and how much of them may be left."""
     tones = rows(s, "tone", TONES)
-    sizes = [read(each.phasor).squared_size() for each in tones]
-    known = sum(each.sure * size for each, size in zip(tones, sizes))
+    sizes = [size(each.phasor) for each in tones]
+    known = sum(each.sure * square for each, square in zip(tones, sizes))
     s.tone_count = sum(each.sure for each in tones)
     s.worsened = at_most(sum(each.worsened for each in tones), 1.0)
     s.machine = where(s.tone_count > 0, REMEMBERED, at_least(s.machine - 1, 0.0))
@@ -85,7 +102,7 @@ def review(s: "Fields") -> None:
     least = STEP_SHARE * sqrt(sum(sizes)) + s.noise_floor
     usual = RESIDUAL_SIGMAS * sqrt(s.residual_energy / s.window)
     s.residual_limit = at_least(at_most(usual, LIMIT_GROWTH * s.residual_limit), least)
-    lag = sum(each.sure * read(each.lag).squared_size() for each in tones)
+    lag = sum(each.sure * size(each.lag) for each in tones)
     # The notches ring after a blow.
     rung = RUNG * at_most(s.tone_count, 1.0) * (s.residual_energy - 3 * s.energy_before) / s.window
     s.leak = at_least(at_least(LEAK_KEPT * s.leak, rung), LEAK / 2 * lag + SEEP / 2 * known)

@@ -2,12 +2,13 @@
 
 The reference's innovation is then linear in two numbers, which least squares finds in a window or
 two: the relative change of the whole response, and a change of the crosstalk, which need not
-follow the actuator's.
+follow the actuator's. With several channels, only the first is fitted.
 """
 
-from ...core.ops import TINY, at_least, at_most, clip, dot, where
-from ...core.phasors import Phasors, read
+from ...core.ops import TINY, array, at_least, at_most, clip, dot, where
+from ...core.phasors import read
 from .candidate import split
+from .channels import actuators, corrected, seen, sensors
 from .modal_constants import (
     ACTUATOR_DISCOUNT,
     ACTUATOR_KEPT,
@@ -33,30 +34,33 @@ from .modal_layout import PRODUCTS, TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ...core.ops import Fields, Scalar
+    from ...core.ops import Array, Fields, Scalar
 
 _WINDOW_ANGLE = 4.5  # of the lowest mode in a usual window. Close modes make it longer
 
 
-def _whitened(s: "Fields", field: "Fields", signal: "Scalar") -> "Scalar":
+def _whitened(s: "Fields", field: "Fields", signal: "Array") -> "Array":
     """What the reference would miss of that signal, if it took it for a free motion."""
     state = read(s.pole) * read(field)
-    missed = s.valid * (signal - sum(state.re))
-    Phasors(state.re + s.wide * missed, state.im).store(field)
+    missed = (signal - seen(s, state)) * s.valid
+    corrected(s, state, missed).store(field)
     return missed
 
 
 def _pairs(terms: dict) -> list:
-    return [(name, terms[name.split("_")[0]] * terms[name.split("_")[1]]) for name in PRODUCTS]
+    return [(name, dot(*(terms[each] for each in name.split("_")))) for name in PRODUCTS]
 
 
-def regress(s: "Fields", missed: "Scalar", tap: int) -> None:
+def _one_path(s: "Fields") -> bool:
+    return len(s.innovation) == len(s.last_input) == 1
+
+
+def regress(s: "Fields", missed: "Array", tap: int) -> None:
     """On every sample. `tap` is the age of the input that crosstalk follows."""
-    terms = {
-        "gain": _whitened(s, s.of_reading, s.notched.reading) - missed,
-        "crosstalk": _whitened(s, s.of_input, s.inputs[tap]) * s.gain[0],
-        "missed": missed,
-    }
+    gain, crosstalk = _whitened(s, s.of_reading, s.notched.reading) - missed, missed * 0.0
+    if _one_path(s):
+        crosstalk = _whitened(s, s.of_input, array([s.input0.held[tap]])) * s.gain[0]
+    terms = {"gain": gain, "crosstalk": crosstalk, "missed": missed}
     for name, value in _pairs(terms) + [(name, terms[name]) for name in TERMS]:
         setattr(s.sums, name, getattr(s.sums, name) + value)
     s.sums.count += 1
@@ -70,7 +74,7 @@ def _test(s: "Fields") -> "tuple[Scalar, Scalar]":
     sums, change, crosstalk = s.sums, s.actuator.change, s.actuator.crosstalk
     for name, product in _pairs({name: getattr(sums, name) for name in TERMS}):
         setattr(sums, name, getattr(sums, name) - product / sums.count)
-    steady = sums.missed * sums.missed / sums.count
+    steady = dot(sums.missed, sums.missed) / sums.count
     reference = abs(s.energy.reference - steady)
     explained = change * (2 * sums.gain_missed - change * sums.gain_gain)
     shared = sums.crosstalk_missed - change * sums.gain_crosstalk
@@ -138,16 +142,18 @@ def weigh(s: "Fields", noise: "Scalar") -> None:
     fit.pending = where(plausible, where(s.probed > 0, shown, proved), 0.0)
 
 
-def rescale(s: "Fields", tap: int, extras: int) -> None:
+def rescale(s: "Fields", tap: int, extras: tuple) -> None:
     """Adopt the fit, if `rescaled` is 1."""
     fit = s.actuator
     factor = 1 + s.rescaled * fit.change
-    taps = s.feedthrough * factor
-    taps[tap] += s.rescaled * fit.crosstalk * s.gain[0]
-    s.feedthrough, s.deflection = taps, s.deflection * factor
+    for each in sensors(s):
+        each.feedthrough, each.deflection = each.feedthrough * factor, each.deflection * factor
+    if _one_path(s):
+        s.sensor0.feedthrough[0, tap] += s.rescaled * fit.crosstalk * s.gain[0]
     s.actuator_gain *= factor
-    for field in (s.calibrated, s.extra_drive) if extras else (s.calibrated,):
-        (read(field) * factor).store(field)
+    for each in actuators(s):
+        for field in (each.calibrated, each.extra_drive) if extras else (each.calibrated,):
+            (read(field) * factor).store(field)
 
 
 def forget(s: "Fields") -> None:

@@ -1,11 +1,12 @@
 """At the end of each window: adopt what a candidate has proved, and let the candidates forget."""
 
-from ...core.ops import TINY, above, array, at_least, at_most, clip, np, sqrt, where
+from ...core.ops import TINY, above, array, at_least, at_most, clip, dot, np, sqrt, where
 from ...core.phasors import Phasors, power, read
 from ..disturbance.tone_constants import PROOF
 from . import actuator
 from .admission import admitted
 from .candidate import loosen, model, split, variances
+from .channels import actuators, noise_power, seen, sensors, shapes
 from .modal_constants import (
     CONTRADICTED,
     CREDIT,
@@ -34,6 +35,7 @@ from .modal_constants import (
     WORSE,
 )
 from .modal_layout import ENERGIES
+from .observer import look_ahead
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ def _proved(s: "Fields", unobserved: "Array", noise: "Scalar") -> "Array":
     overall = at_most(s.energy.reference * per_missed, MOST_EVIDENCE)
     plausible = above(split(s.parameters)[1][0] * (1 / LEAST_GAIN))
     # A step of the offset draws a steady input, and would pass for a change of the lowest's gain.
-    steady = above(s.total * s.last_mean / (STEADY_SHARE * s.energy.reference + TINY))
+    steady = above(dot(s.total, s.last_mean) / (STEADY_SHARE * s.energy.reference + TINY))
     odds, proved = [], []
     for mode, explained in enumerate(s.explained):
         discount, needed = (DISCOUNT, ODDS) if mode else (LOWEST_DISCOUNT, LOWEST_ODDS)
@@ -67,25 +69,31 @@ def _unobserved(s: "Fields") -> "Array":
 
 
 def _steady_the_observer(s: "Fields", noise: "Scalar") -> None:
-    """With real gains it is stable for any poles, so where it diverges they become more real."""
+    """Gains along the modes' shapes are stable for any poles, so divergence moves it to those."""
     diverged = above(s.residual_energy / (DIVERGED * (s.energy.reading + noise)))
-    s.correction.im = s.correction.im * (1 - 0.5 * diverged)
+    for sensor, shape in zip(sensors(s), shapes(s)):
+        gain, safe = (
+            read(sensor.correction),
+            Phasors(s.safe_gain * shape.re, s.safe_gain * -shape.im),
+        )
+        (gain + (safe - gain) * (0.5 * diverged)).store(sensor.correction)
     (read(s.state) + (read(s.reference) - read(s.state)) * diverged).store(s.state)
 
 
 def _step_the_offset(s: "Fields") -> None:
     """A mean innovation that keeps its sign for three windows is a step of the sensor's offset."""
-    now, last, before = s.total / s.window, s.last_mean, s.mean_before
-    least, most = at_most(now, at_most(last, before)), at_least(now, at_least(last, before))
-    step = OFFSET_STEP * (at_least(least, 0.0) + at_most(most, 0.0))
-    s.offset += step
-    s.drift += DRIFT_STEP * step / s.window
-    s.total, s.last_mean, s.mean_before = 0.0, now - step, last - step
+    for at, (total, last, before) in enumerate(zip(s.total, s.last_mean, s.mean_before)):
+        now = total / s.window
+        least, most = at_most(now, at_most(last, before)), at_least(now, at_least(last, before))
+        step = OFFSET_STEP * (at_least(least, 0.0) + at_most(most, 0.0))
+        s.offsets[at] += step
+        s.drift[at] += DRIFT_STEP * step / s.window
+        s.total[at], s.last_mean[at], s.mean_before[at] = 0.0, now - step, last - step
 
 
 def _noise(s: "Fields") -> "Scalar":
     """The energy in a window that is evidence of nothing."""
-    return (s.noise_floor * s.noise_floor + s.hum_power + s.leak) * s.window + TINY
+    return (noise_power(s) + s.hum_power + s.leak) * s.window + TINY
 
 
 def weigh_actuator(s: "Fields") -> None:
@@ -137,24 +145,29 @@ def judge(s: "Fields") -> None:
     _step_the_offset(s)
 
 
-def adopt(s: "Fields", delay: int, tap: int, extras: int) -> None:
+def adopt(s: "Fields", delay: int, tap: int, extras: tuple) -> None:
     actuator.rescale(s, tap, extras)
     share, found = s.proved, read(s.candidate)
     s.adopted = s.adopted + _for_parameters(share) * (s.proposed - s.adopted)
     for field in (s.state, s.reference):
         (read(field) + (found - read(field)) * share).store(field)
 
-    pole, static = model(s, s.adopted)
+    pole, gain = model(s, s.adopted)
     pole.store(s.pole)
-    static.store(s.static)
-    (static - static * pole).store(s.drive)
     if delay:
         power(pole, delay).store(s.over_delay)
-    angle, in_phase, quadrature = split(s.adopted)
-    s.angle = angle
-    s.gain = array([sqrt(size) for size in static.squared_size()])
+    squares = s.gain * 0.0
+    for at, source in enumerate(actuators(s)):
+        static = read(source.calibrated) * gain
+        static.store(source.static)
+        (static - static * pole).store(getattr(s, "drive%d" % at))
+        squares = squares + static.squared_size()
+        for sensor, rest in zip(sensors(s), seen(s, static)):
+            sensor.at_rest[at] = (gain.re[0] - 1) * sensor.deflection[at] - rest
+    s.angle, s.gain = split(s.adopted)[0], array([sqrt(each) for each in squares])
+    look_ahead(s, delay)
 
-    size, (_, first, second) = Phasors(in_phase, quadrature).squared_size(), split(variances(s))
+    size, (_, first, second) = gain.squared_size(), split(variances(s))
     trust = size * (1 + WEAK_GAIN) / (size + (first + second) * GAIN_DOUBT + WEAK_GAIN)
     s.trust = s.trust + share * (trust - s.trust)
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ...core.checks import number, positive
+from ...core.checks import flat, number, positive
 from ..single_mode import radians_per_sample
 
 TYPE_CHECKING = False
@@ -24,9 +24,10 @@ _BEAT = 2.0  # beats between two modes are needed to tell them apart
 
 
 def entries(
-    name: str, tables: "Any", required: tuple, optional: "dict[str, float]"
+    name: str, tables: "Any", required: tuple, optional: "dict[str, Any]", listed: tuple = ()
 ) -> "list[dict]":
-    """Each of a list of tables, with its defaults and with finite numbers only."""
+    """Each of a list of tables, with its defaults and with finite numbers only. The keys that are
+    `listed` may have a number for each channel."""
     keys = required + tuple(sorted(optional))
     found = []
     for table in tables if isinstance(tables, (list, tuple)) else (None,):
@@ -37,7 +38,13 @@ def entries(
                 raise ValueError("%s has no key %r, only %s" % (name, key, ", ".join(keys)))
             if key not in table:
                 raise ValueError("each of %s needs %s" % (name, key))
-        found.append({key: number(key, table.get(key, optional.get(key))) for key in keys})
+        row: dict = {}
+        for key in keys:
+            value = table.get(key, optional.get(key))
+            row[key] = (
+                [number(key, e) for e in flat(value)] if key in listed else number(key, value)
+            )
+        found.append(row)
     return found
 
 
@@ -45,25 +52,77 @@ def phasor(size: float, radians: float) -> complex:
     return complex(size * math.cos(radians), size * math.sin(radians))
 
 
+def spread(name: str, value: "Any", count: int) -> "list[float]":
+    """A number for each of so many channels."""
+    values = flat(value)
+    if len(values) not in (1, count):
+        raise ValueError("%s must be one number or %d, not %r" % (name, count, value))
+    return values * (count // len(values))
+
+
+def _polar(table: dict, size: str, degrees: str) -> "list[complex]":
+    sizes = flat(table.get(size, 1))
+    angles = spread(degrees, table.get(degrees, 0), len(sizes))
+    return [phasor(each, math.radians(angle)) for each, angle in zip(sizes, angles)]
+
+
+def static_responses(table: dict) -> "list[complex]":
+    """To one volt at each actuator."""
+    return _polar(table, "gain", "phase_deg")
+
+
 def static_response(table: dict) -> complex:
-    return phasor(table["gain"], math.radians(table["phase_deg"]))
+    return static_responses(table)[0]
+
+
+def norm(values: "list[complex]") -> float:
+    """Without squaring a size that is too small for a board's floats."""
+    most = max(abs(each) for each in values)
+    return most and most * math.sqrt(sum((abs(each) / most) ** 2 for each in values))
+
+
+def _unit(shapes: "list[complex]") -> complex:
+    """Over this, a shape has a size of 1 and is as real as it can be."""
+    largest = max(shapes, key=abs)
+    squares = sum((each / largest) * (each / largest) for each in shapes)
+    return largest * phasor(norm(shapes) / abs(largest), math.atan2(squares.imag, squares.real) / 2)
 
 
 class Mode:
     """`angle` and `decay` are its pole's, in a sample. `scale` is the angle that it would have
-    if it were not aliased, as far as its decay tells."""
+    if it were not aliased, as far as its decay tells. `static` is the size of its `statics`.
 
-    def __init__(self, table: dict, ts: float, lowest: bool) -> None:
+    `weights` scale the sensors, as channels.py does.
+    """
+
+    def __init__(self, table: dict, ts: float, lowest: bool, weights: "Any" = None) -> None:
         damping = positive("damping_ratio", table["damping_ratio"])
-        if damping >= 1 or not table["gain"]:
-            raise ValueError("a mode needs a damping_ratio below 1, and a gain that is not 0")
+        statics, shapes = static_responses(table), _polar(table, "shape", "shape_deg")
+        if damping >= 1 or not (any(statics) and any(shapes)):
+            raise ValueError("a mode needs a damping_ratio below 1, and a gain and a shape not 0")
         size = radians_per_sample(ts, table["frequency_hz"] * math.sqrt(1 - damping * damping))
         self.angle, self.decay = size, size * damping / math.sqrt(1 - damping * damping)
         self.scale = size if lowest else max(size, self.decay / ALIASED_DAMPING)
         self.pole = phasor(math.exp(-self.decay), size)
-        self.static = static_response(table)
-        self.bandwidth = number("bandwidth", table["bandwidth"], 0) * size
-        self.quadrature = number("quadrature", table["quadrature"], 0) * size
+
+        shapes = [each * weight for each, weight in zip(shapes, weights or [1] * len(shapes))]
+        unit = _unit(shapes)
+        self.shapes, self.statics = [each / unit for each in shapes], [z * unit for z in statics]
+        self.static = self.statics[0] if len(statics) == 1 else complex(norm(self.statics))
+        parts = []
+        for key in ("bandwidth", "quadrature"):
+            values = spread(key, table[key], len(shapes))
+            if len(flat(table[key])) == 1:  # the sensors that see the mode best do most
+                values = [each * abs(shape) ** 2 for each, shape in zip(values, self.shapes)]
+            parts.append(values)
+        self.rates = [
+            complex(bandwidth, -quadrature) * size for bandwidth, quadrature in zip(*parts)
+        ]
+
+
+def overlap(mode: Mode, other: Mode) -> float:
+    """1 if the sensors see the two alike, and 0 if they can tell them apart at once."""
+    return abs(sum(a * complex(b.real, -b.imag) for a, b in zip(mode.shapes, other.shapes))) ** 2
 
 
 def need(mode: Mode, lowest: Mode) -> float:
@@ -75,7 +134,8 @@ def need(mode: Mode, lowest: Mode) -> float:
 
 
 def spacing(mode: Mode, modes: "list[Mode]") -> float:
-    apart = [abs(mode.angle - other.angle) + mode.decay for other in modes if other is not mode]
+    others = [(other, overlap(mode, other) + 1e-9) for other in modes if other is not mode]
+    apart = [(abs(mode.angle - other.angle) + mode.decay) / alike for other, alike in others]
     return min(apart + [math.pi])
 
 
@@ -89,7 +149,8 @@ def time_scale(modes: "list[Mode]") -> float:
                 balance = min(abs(mode.static / other.static), abs(other.static / mode.static))
                 # An aliased mode is faint after a blow, which lasts many of its cycles.
                 balance *= (mode.angle * other.angle / (mode.scale * other.scale)) ** 2
-                slowest = min(slowest, apart / (_BEAT * min(1, 4 * balance)))
+                beats = _BEAT * min(1, 4 * balance) * (overlap(mode, other) + 1e-9)
+                slowest = min(slowest, apart / beats)
     return 2 * math.pi / slowest
 
 

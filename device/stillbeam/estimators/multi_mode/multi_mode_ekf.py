@@ -18,15 +18,14 @@ if TYPE_CHECKING:
 
 Mode = namedtuple("Mode", ("frequency_hz", "damping_ratio", "gain", "phase_deg"))
 Tone = namedtuple("Tone", ("frequency_hz", "uncontrolled", "amplitude", "volts"))
-_TONE_CELLS = length(tone_layout.TONE)
-_TONE_ANGLE = offset(tone_layout.TONE, "angle")
+_TONE_ANGLE = offset(tone_layout.tone(1, 1), "angle")
 
 
 class MultiModeEKF(Estimator):
-    """Follows the frequency and gain of up to six modes behind one sensor and one actuator.
+    """Follows the frequency and gain of up to twelve modes, with four sensors and two actuators.
 
     `modes` begins with the structure's lowest. `delay` is in samples, `feedthrough` weighs the
-    latest inputs, newest first, and `noise_floor` is the sensor's deviation at rest.
+    latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
     docs/multi-mode.md has the tables' keys.
     """
 
@@ -42,7 +41,7 @@ class MultiModeEKF(Estimator):
         ts: float,
         modes: "list[dict]",
         *,
-        noise_floor: float,
+        noise_floor: "Any",
         delay: int = 0,
         feedthrough: "Any" = (),
         hum: "Any" = (),
@@ -57,18 +56,22 @@ class MultiModeEKF(Estimator):
                 checked = load("estimators.multi_mode.modal_model", "ModalModel")
             except ImportError:
                 raise ValueError("to make a MultiModeEKF here, list it as an [[extra]] and deploy")
-            model = checked(ts, modes, delay, feedthrough, hum, slow)
+            model = checked(ts, modes, noise_floor, delay, feedthrough, hum, slow)
         n, delay, sizes = len(modes), int(delay), [abs(each) for each in flat(feedthrough)]
-        taps = max(len(sizes), delay + 2)
-        extras = len(slow) + sum(1 for each in hum if each.get("cancel", 1))
-        crosstalk_tap = sizes.index(max(sizes)) if any(sizes) else delay
+        self.sensors = sensors = len(flat(modes[0].get("shape", 1)))
+        self.inputs = inputs = len(flat(modes[0]["gain"]))
+        taps = max(len(sizes) // (sensors * inputs), delay + 2)
+        states = [each for each in hum if each.get("cancel", 1)] + list(slow)
+        extras = tuple(int(each.get("sensor", 1)) - 1 for each in states)
+        crosstalk_tap = sizes.index(max(sizes)) if any(sizes) and sensors == inputs == 1 else delay
 
         self.reported, self.guess_hz = modal_layout.reported(n), float(modes[0]["frequency_hz"])
-        layouts = modal_layout.layout(n, taps, extras, len(hum)) + self.TUNING, SIGNALS
+        own = modal_layout.layout(n, sensors, inputs, taps, len(extras), len(hum)) + self.TUNING
         options = delay, crosstalk_tap, extras, len(hum)
-        variant = "_%d_%d" % (n, taps) + "_%d_%d_%d_%d" % options
-        super().__init__(Kernel(__name__, layouts, variant, options), ts, engine)
-        self.tune(noise_floor=noise_floor, follow=follow)
+        numbers = (n, sensors, inputs, taps, delay, crosstalk_tap, len(hum))
+        variant = "_%d_%dx%d_%d_%d_%d_%d_" % numbers + "".join(str(each) for each in extras)
+        super().__init__(Kernel(__name__, (own, SIGNALS), variant, options), ts, engine)
+        self.tune(noise_floor=(flat(noise_floor) or [None])[0], follow=follow)
         if model:
             model.fill(self)
 
@@ -79,24 +82,31 @@ class MultiModeEKF(Estimator):
     def modes(self) -> "list[Mode]":
         """As now estimated, in the order given. An aliased mode has its apparent frequency."""
         found = []
-        columns = (flat(self[name]) for name in ("angle", "radius", "static.re", "static.im"))
-        for angle, radius, re, im in zip(*columns):
+        names = "angle", "radius", "gain", "input0.static.re", "input0.static.im"
+        for angle, radius, gain, re, im in zip(*(flat(self[name]) for name in names)):
             decay = -math.log(radius)
             size = math.sqrt(min(angle % (2 * math.pi), -angle % (2 * math.pi)) ** 2 + decay**2)
             hertz, degrees = size / (2 * math.pi * self.ts), math.degrees(math.atan2(im, re))
-            found.append(Mode(hertz, decay / size, abs(complex(re, im)), degrees))
+            found.append(Mode(hertz, decay / size, gain, degrees))
         return found
 
     @property
     def tones(self) -> "list[Tone]":
         """Those that it follows, lowest first. Amplitudes are in the reading, without control and
         as it is, and `volts` is that of the input."""
-        first = offset(self.layout, "tone0.phasor.re")
+        first = offset(self.layout, "tone0.slot")
+        width = length(tone_layout.tone(self.sensors, self.inputs))
         # One slice, so that an interrupt cannot move the tones meanwhile.
-        cells = self.buffer[first : first + TONES * _TONE_CELLS]
-        found = [cells[at : at + 4] for at in range(_TONE_ANGLE, len(cells), _TONE_CELLS)]
+        cells = self.buffer[first : first + TONES * width]
+        found = [cells[at : at + 4] for at in range(_TONE_ANGLE, len(cells), width)]
         per_angle = 1 / (2 * math.pi * self.ts)
         return sorted(Tone(each[0] * per_angle, *each[1:]) for each in found if each[0])
+
+    @property
+    def innovation(self) -> "Any":
+        """The latest `y` less its prediction: a number, or a list for several sensors."""
+        cells = [a / b for a, b in zip(self._cells("innovation"), self._cells("scale"))]
+        return cells if self.sensors > 1 else cells[0]
 
     @property
     def actuator_gain(self) -> float:
@@ -110,7 +120,7 @@ class MultiModeEKF(Estimator):
 
     @property
     def position(self) -> float:
-        """The predicted `y`, less the sensor's offset and the hum."""
+        """The first sensor's predicted `y`, less its offset and the hum."""
         return self["position"]
 
     @property
