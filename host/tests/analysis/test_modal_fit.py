@@ -63,8 +63,9 @@ def test_the_result_obeys_its_stated_equations(rng):
     assert fit.offset == pytest.approx(3, abs=0.002)
 
     z, stepped, before = np.zeros(2, complex), [], np.r_[u, np.zeros(10)]
+    taps = fit.fir[:, 0]
     for k in range(len(u)):
-        stepped.append(z.real.sum() + sum(tap * before[k - 1 - j] for j, tap in enumerate(fit.fir)))
+        stepped.append(z.real.sum() + sum(tap * before[k - 1 - j] for j, tap in enumerate(taps)))
         z = fit.poles * z + fit.residues * before[k - fit.lag]
     assert fit.simulate(u) == pytest.approx(stepped, abs=1e-9)
     assert np.std(stepped - y) < 0.002

@@ -32,19 +32,19 @@ class Coupling(NamedTuple):
 
 def _slow_part(fit: ModalFit) -> tuple[bool, bool]:
     """Whether slow states hide the static response, and whether they integrate."""
-    record, slow = fit.search.record, np.log(fit.slow_poles)
+    record, slow = fit.channel.record, np.log(fit.slow_poles)
     lowest = abs(np.log(fit.poles[fit.lowest]))
     these = (np.abs(slow) < lowest / 2) & fit.slow_driven
     back = np.exp(-1j * record.spacing * np.array([1, 3]))
     own = np.abs(pair_response(fit.slow_poles[these], fit.slow_residues[these], back))
     hides = own[0] > 0.2 * abs(fit.residues[fit.lowest]) / lowest
-    whole = np.abs(fit.search.solution.response(back))
+    whole = np.abs(fit.channel.solution.response(back)[0])
     return bool(hides), bool(hides and whole[0] > 2 * whole[1])
 
 
 def lines_of_tone(fit: ModalFit) -> np.ndarray:
     """Where the input lies if it is a single tone. Otherwise no line is marked."""
-    power = np.abs(fit.search.record.delayed(0)) ** 2
+    power = fit.channel.record.input_power(0)
     power[0], top = 0, power[1:].argmax() + 1
     near = np.abs(np.arange(len(power)) - top) < 0.03 * top + 4
     return near & (power[near].sum() > 0.92 * power.sum())

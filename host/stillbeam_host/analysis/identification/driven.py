@@ -90,12 +90,12 @@ class Driven:
 
     def _placed(self, transform: np.ndarray) -> np.ndarray:
         """A signal on the fit's lines, at the recording's rows."""
-        record, values = self.fit.search.record, np.full(len(self._y), np.nan)
+        record, values = self.fit.channel.record, np.full(len(self._y), np.nan)
         values[np.arange(len(values))[self.rows][record.rows]] = fft.irfft(transform, record.size)
         return values
 
     def _leave_out_blows(self, known: np.ndarray, angle: float) -> None:
-        left = self._placed(self.fit.search.residual)
+        left = self._placed(self.fit.channel.residual)
         fitted, calm = np.flatnonzero(np.isfinite(left)), np.ones(len(left), bool)
         span = slice(fitted[0], fitted[-1] + 1)
         calm[span] = stretches.between_surprises(stretches.filled(left[span]), self._u[span], angle)
@@ -128,10 +128,10 @@ class Driven:
 
     def _alone(self, main: int, link: coupling.Coupling) -> np.ndarray:
         """The output without the other modes, the hum and the feedthrough."""
-        search, record, shape = (
-            self.fit.search,
-            self.fit.search.record,
-            self.fit.search.solution.shape,
+        channel, record, shape = (
+            self.fit.channel,
+            self.fit.channel.record,
+            self.fit.channel.solution.shape,
         )
         pole = np.log(self.fit.poles[main])
         if self._is_excerpt:
@@ -144,22 +144,22 @@ class Driven:
             others = replace(self.fit, slow_residues=self.fit.slow_residues * self.fit.slow_driven)
             return self._y - others.simulate(self._u) + fft.irfft(own, size)[: len(self._u)]
         own = mode_response(pole, link.reading, record.angle)
-        own *= link.gains[main].value * record.delayed(link.reading.rows)
-        own += _only(search.solution, int(np.abs(shape.poles - pole).argmin())).free_part(record)
-        own += np.where(record.used, search.residual, 0)
+        own *= link.gains[main].value * record.delayed(link.reading.rows)[0]
+        own += _only(channel.solution, int(np.abs(shape.poles - pole).argmin())).free_part(record)
+        own += np.where(record.used, channel.residual, 0)
         return np.where(np.isnan(self._y), np.nan, self._placed(own))
 
     def _compare_parts(self, survey: Survey) -> None:
         """Where a fit leaves a peak or saw an excerpt, the scatter of the thirds is its error."""
-        search, mode = self.fit.search, survey.mode
-        record, rows = search.record, len(self._u) // _PARTS
+        channel, mode = self.fit.channel, survey.mode
+        record, rows = channel.record, len(self._u) // _PARTS
         distance = np.abs(record.angle - mode.angle) / (
             abs(mode.damping) * mode.angle + 2 * record.spacing
         )
         near, far = record.used & (distance < 2), record.used & (distance > 4)
         if not near.any() or not far.any() or rows * mode.angle < 2 * math.pi * _FEWEST_CYCLES:
             return
-        left = power(search.residual)
+        left = power(channel.residual)
         peaked = left[near].mean() > 4 * np.median(left[far]) and isinstance(self.rows, slice)
         if not peaked and not self._is_excerpt:
             return
@@ -202,13 +202,13 @@ class Driven:
 
     def share_driven(self) -> float:
         """Of the output's energy, what the fit puts down to the input."""
-        search, used = self.fit.search, self.fit.search.record.used
-        driven = search.solution.driven_part(search.record)
-        return float(power(driven[used]).sum() / power(search.record.y[used]).sum())
+        channel, used = self.fit.channel, self.fit.channel.record.used
+        driven = channel.solution.driven_part(channel.record)
+        return float(power(driven[used]).sum() / power(channel.record.y[used]).sum())
 
     def response(self) -> Response:
-        search = self.fit.search
-        angle, measured, std, coherence = measured_response(search.u, search.y, _TS, self.fit)
+        channel = self.fit.channel
+        angle, measured, std, coherence = measured_response(channel.u[0], channel.y, _TS, self.fit)
         # As many points as a figure can show, and every one across a peak.
         keep = np.zeros(len(angle), bool)
         keep[np.geomspace(1, len(angle), _MOST_POINTS).astype(int) - 1] = True
@@ -217,7 +217,7 @@ class Driven:
             keep[np.searchsorted(angle[:-1], across)] = True
         keep &= (self._band[0] <= angle) & (angle <= self._band[1])
         known = std[keep] < 0.3 * np.abs(measured[keep])
-        fitted = search.solution.response(np.exp(-1j * angle[keep]))
+        fitted = channel.solution.response(np.exp(-1j * angle[keep]))[0]
         return Response(angle[keep], measured[keep], fitted, coherence[keep], known)
 
 
@@ -247,20 +247,20 @@ def _only(solution: Solution, pole: int) -> Solution:
     shape, count = solution.shape, len(solution.shape.poles)
     later = solution.amplitudes[count + len(shape.tones) :]
     own = np.r_[solution.residues[pole], solution.amplitudes[pole], later[pole::count]]
-    alone = replace(shape, poles=shape.poles[pole : pole + 1], tones=np.zeros(0), first=shape.start)
+    alone = replace(shape.only(slice(pole, pole + 1)), tones=np.zeros(0), first=shape.start)
     return Solution(alone, own.view(float), solution.cost)
 
 
 def _modes(fit: ModalFit) -> list[Mode]:
     """Each with all of its energy in the output, whatever moved it."""
-    search, record, found = fit.search, fit.search.record, []
-    poles, left = search.solution.shape.poles, power(search.residual)
-    u, output = record.delayed(search.solution.shape.start), power(record.y) * record.used
+    channel, record, found = fit.channel, fit.channel.record, []
+    poles, left = channel.solution.shape.poles, power(channel.residual)
+    u, output = record.delayed(channel.solution.shape.start)[0], power(record.y) * record.used
     exponents, tone = np.log(fit.poles), coupling.lines_of_tone(fit)
     widths = np.abs(exponents.real) + record.spacing
     peaks = [np.abs(record.angle - p.imag) < 3 * w for p, w in zip(exponents, widths, strict=True)]
     for at, pole in enumerate(exponents):
-        own = _only(search.solution, int(np.abs(poles - pole).argmin()))
+        own = _only(channel.solution, int(np.abs(poles - pole).argmin()))
         free = own.free_part(record)
         motion = pair_response(np.exp(own.shape.poles), own.residues, record.back) * u + free
         # Poles may be large and cancel each other, so the output on its own peak sets a limit.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..modal import ModalFit
+from ..modal.channel import telling_lines
 from ..modal.least_squares import Regressors, pair_response, solve
 
 _LINES = 1500
@@ -77,8 +78,8 @@ class Readings:
     """
 
     def __init__(self, fit: ModalFit, lenient: bool) -> None:
-        search, record = fit.search, fit.search.record
-        solution = search.solution
+        channel, record = fit.channel, fit.channel.record
+        solution = channel.solution
         self.poles, self.lag = np.log(fit.poles), fit.lag
         self.lowest = abs(self.poles[fit.lowest])
         self.period = 2 * math.pi / self.lowest
@@ -86,11 +87,11 @@ class Readings:
         slow = np.log(fit.slow_poles)
         self.slow = np.r_[slow[np.abs(slow) < self.lowest], np.log(fit.left_out_poles)]
 
-        index = search.lines(solution.shape, _LINES).index
-        angle, variance = record.angle[index], search.variance.copy()
-        response = solution.response(record.back[index])
+        index = telling_lines([channel], solution.shape, _LINES)[0].index
+        angle, variance = record.angle[index], channel.variance.copy()
+        response = solution.response(record.back[index])[0]
         # Not at an antiresonance's own depth, which any small error fills in.
-        level = ndimage.maximum_filter1d(np.abs(response), 15) * np.abs(record.delayed(0)[index])
+        level = ndimage.maximum_filter1d(np.abs(response), 15) * np.abs(record.delayed(0)[0, index])
         tolerance = _TOLERANCE + lenient * 0.03 * (angle / self.lowest) ** 2
         variance[index] += (tolerance * level) ** 2
         self.lines = lines = record.lines(index, variance)
@@ -112,9 +113,9 @@ class Readings:
         if rows not in self._inputs:
             first = max((each for each in self._inputs if rows - 64 < each < rows), default=None)
             if first is None:
-                self._inputs[rows] = self.lines.inputs(rows, rows + 1)[0]
+                self._inputs[rows] = self.lines.inputs(rows, rows + 1)[0, 0] * self.lines.weight
             for delay in range(rows if first is None else first, rows):
-                entering = self.lines.record.entering(delay + 1) * self.lines.weight
+                entering = self.lines.record.entering(delay + 1)[0] * self.lines.weight
                 self._inputs[delay + 1] = self._inputs[delay] * self.lines.back + entering
         return self._inputs[rows]
 

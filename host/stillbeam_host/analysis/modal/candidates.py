@@ -1,14 +1,17 @@
-"""Where a residual shows a further pole or tone, and which lines tell most about a shape."""
+"""Where a residual shows a further pole or tone."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
+from .channel import Channel
 from .least_squares import Shape
-from .record import Lines, Record, inside
+from .record import Record
 
 WINDOW = 32  # lines
 MOST_WINDOWS = 400
-BESIDE_A_MASK = 16  # lines
+AROUND, MOST_AROUND = 6, 600  # a pole's own lines: within so many of its widths, and at most
 
 
 def local_poles(
@@ -32,16 +35,17 @@ def local_poles(
             index = index[np.argpartition(-height, MOST_WINDOWS)[:MOST_WINDOWS]]
         index = index[record.used[index].sum(axis=1) > size / 2]
         one = record.used[index].astype(complex)
-        y, u = residual[index], record.delayed(delay)[index] * one
-        smooth = [u, across * u, one, across**2 * u, across * one]
+        y, u = residual[index], record.delayed(delay)[:, index] * one
+        straight = [*u, *(across * u), one]
+        smooth = [*straight, *(across**2 * u), across * one]
         near: np.ndarray = one
         for _ in range(2):
             terms = [each * np.abs(near) for each in (y, *smooth)]
             pole = _regress(terms, across * y * np.abs(near))[0][:, 0]
             near = 1 / (across - pole[:, None] + 1e-9j)
             near /= np.maximum(1, np.abs(near) / size)
-        left = _regress([near * u, near * one, *smooth[:3]], y)[1]
-        gain = (one.real.sum(axis=1) - 6) * np.log(_regress(smooth, y)[1] / left)
+        left = _regress([*(near * u), near * one, *straight], y)[1]
+        gain = (one.real.sum(axis=1) - len(smooth) - 1) * np.log(_regress(smooth, y)[1] / left)
         exponent = 1j * record.spacing * (index.mean(axis=1) + pole * span / 2)
         edge = (index[:, 0] == used[0]) | (index[:, -1] == used[-1])
         inside = (np.abs(pole.real) < np.where(edge, 1, 0.6)) & (np.abs(pole.imag) < 0.7)
@@ -53,7 +57,7 @@ def local_poles(
         exponent.real = np.minimum(exponent.real, 1 / record.size)
         found += list(zip(gain[inside].tolist(), exponent[inside].tolist(), strict=True))
         stride *= 3
-    return _distinct([each for each in found if each[0] > 12], record)
+    return distinct([each for each in found if each[0] > 12], record)
 
 
 def _regress(terms: list[np.ndarray], target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,12 +88,13 @@ def matched_poles(
         length = min(record.size, int(8 / decay))
         points = fft.next_fast_len(2 * length, real=True)
         window = np.exp(-decay * np.arange(length))
-        match = np.abs(fft.rfft(cross[:length] * window, points)) ** 2
+        match = np.abs(fft.rfft(cross[:, :length] * window, points)) ** 2
         # The autocorrelation of a window that ends with the record.
         overlap = window * np.expm1(-2 * decay * np.arange(length, 0, -1)) / np.expm1(-2 * decay)
-        energy = 2 * fft.rfft(auto[:length] * overlap, points).real - auto[0] * overlap[0]
-        angle = 2 * np.pi * np.arange(len(match)) / points
-        gain = match / (np.abs(energy) + 1e-3 * auto[0] * overlap[0] * window[-1] + 1e-200)
+        energy = 2 * fft.rfft(auto[:, :length] * overlap, points).real - auto[:, :1] * overlap[0]
+        angle = 2 * np.pi * np.arange(match.shape[1]) / points
+        gain = match / (np.abs(energy) + 1e-3 * auto[:, :1] * overlap[0] * window[-1] + 1e-200)
+        gain = gain.sum(axis=0)  # the inputs are taken to be independent
         gain[(angle < record.band[0] - decay) | (angle > record.band[1] + decay)] = 0
         for _ in range(3):
             best = int(gain.argmax())
@@ -97,15 +102,16 @@ def matched_poles(
             found.append((float(gain[best]), complex(-decay, inside)))
             gain[np.abs(angle - angle[best]) < 4 * decay + 2 * record.spacing] = 0
         decay *= 2.5
-    return _distinct(found, record)
+    return distinct(found, record)
 
 
-def _distinct(found: list[tuple[float, complex]], record: Record) -> list[tuple[float, complex]]:
-    distinct: list[tuple[float, complex]] = []
+def distinct(found: list[tuple[float, complex]], record: Record) -> list[tuple[float, complex]]:
+    """The best candidate on each peak, the best first."""
+    kept: list[tuple[float, complex]] = []
     for gain, pole in sorted(found, key=lambda item: -item[0])[:60]:
-        if not any(same_peak(pole, other, record) for _, other in distinct):
-            distinct.append((gain, pole))
-    return distinct
+        if not any(same_peak(pole, other, record) for _, other in kept):
+            kept.append((gain, pole))
+    return kept
 
 
 def same_peak(pole: complex, other: complex, record: Record) -> bool:
@@ -137,21 +143,24 @@ def tone_candidate(
     return float(gain[best]), best * record.spacing / 2
 
 
-def telling_lines(record: Record, shape: Shape, variance: np.ndarray, most: int) -> Lines:
-    """At most so many lines, drawn by how much they tell of each pole, tone and tap."""
-    index = np.flatnonzero(record.used)
-    if len(index) > most:
-        angle, weight = record.angle[index], 1 / variance[index]
-        excited = weight * np.abs(record.delayed(shape.start)[index]) ** 2
-        excited /= excited.sum() + 1e-200
-        worth = 2 * excited + 0.3 / len(index)
-        for pole in np.r_[shape.poles, 1j * shape.tones]:
-            nearness = 1 / (np.abs(1j * angle - pole) + record.spacing)
-            driven = nearness * excited
-            worth += driven / (driven.sum() + 1e-200) + 0.3 * nearness**2 / (nearness @ nearness)
-        # A skirt that is fitted only from afar may be far off beside its mask.
-        reach = BESIDE_A_MASK * record.spacing
-        worth[inside(angle, [(low - reach, high + reach) for low, high in record.masks])] = np.inf
-        priority = worth / np.random.default_rng(0).uniform(1e-9, 1, len(index))
-        index = index[np.sort(np.argpartition(-priority, most)[:most])]
-    return record.lines(index, variance)
+def direction_of(
+    channels: Sequence[Channel], pole: complex, start: int
+) -> tuple[float, np.ndarray]:
+    """What a pole here would take off the cost, and the mix of inputs that would drive it."""
+    record = channels[0].record
+    width = abs(pole.real) + record.spacing / 2
+    reach = AROUND * width + WINDOW / 2 * record.spacing
+    index = np.flatnonzero(record.used & (np.abs(record.angle - pole.imag) < reach))
+    index = index[:: len(index) // MOST_AROUND + 1]
+    u = record.delayed(start)[:, index] / record.levels[:, None]
+    near = 1 / (width + 1j * (record.angle[index] - pole.imag))
+    terms, residues = np.array([*(near * u), near, *u]).T, []
+    for channel in channels:
+        weight = channel.variance[index] ** -0.5
+        weighted = terms * weight[:, None]
+        scale = np.linalg.norm(weighted, axis=0) + 1e-100
+        found = np.linalg.lstsq(weighted / scale, channel.residual[index] * weight, 1e-6)[0] / scale
+        residues.append(found[: len(u)] * scale[: len(u)].mean())
+    _, sizes, directions = np.linalg.svd(residues)
+    direction = directions[0] / record.levels
+    return float(sizes[0] ** 2), direction / np.linalg.norm(direction)

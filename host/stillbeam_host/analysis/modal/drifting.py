@@ -37,19 +37,38 @@ class HeardTone(NamedTuple):
 
 
 def fit_beside_tones(
-    fitter: Callable[[list[Band]], ModalFit],
-) -> tuple[ModalFit, list[HeardTone]]:
-    """Fit again with masks, until they cover the tones. `fitter` makes a fit with given masks."""
+    fitter: Callable[[list[Band]], list[ModalFit]],
+) -> tuple[list[ModalFit], list[list[HeardTone]]]:
+    """Fit again with masks, until they cover the tones. `fitter` fits the sensors with given masks.
+
+    The sensors share the masks, and each has a list of the tones that it hears in them.
+    """
     masks: list[Band] = []
-    fit = fitter(masks)
+    fits = fitter(masks)
+    heard: list[list[Band]] = [[] for _ in fits]
     for _ in range(MOST_REFITS):
-        found = _tone_bands(fit)
-        slack = LOBE * fit.search.record.spacing
+        bands = [_tone_bands(fit) for fit in fits]
+        found, slack = _joined(bands), LOBE * fits[0].channel.record.spacing
         if len(found) == len(masks) and np.allclose(found, masks, rtol=0.005, atol=slack):
             break
-        fit = fitter(masks := found)
-    power = _spectrum(_undriven(fit), fit.search.record.size)
-    return fit, [_described(mask, power, fit) for mask in masks]
+        fits, heard = fitter(masks := found), bands
+    tones = []
+    for fit, own in zip(fits, heard, strict=True):
+        power = _spectrum(_undriven(fit), fit.channel.record.size)
+        centres = np.array([sum(band) / 2 for band in own])
+        tones.append([_described(m, power, fit) for m in masks if inside(centres, [m]).any()])
+    return fits, tones
+
+
+def _joined(bands: list[list[Band]]) -> list[Band]:
+    """Every sensor's bands, with those that overlap as one."""
+    joined: list[Band] = []
+    for low, high in sorted(band for own in bands for band in own):
+        if joined and low < joined[-1][1]:
+            joined[-1] = joined[-1][0], max(high, joined[-1][1])
+        else:
+            joined.append((low, high))
+    return joined
 
 
 def _undriven(fit: ModalFit, keep_clusters: bool = True) -> np.ndarray:
@@ -57,11 +76,11 @@ def _undriven(fit: ModalFit, keep_clusters: bool = True) -> np.ndarray:
 
     A cluster of steady tones may stand in for one that drifts.
     """
-    record, solution = fit.search.record, fit.search.solution
+    record, solution = fit.channel.record, fit.channel.solution
     tones, first = solution.shape.tones, len(solution.shape.poles)
     near = np.abs(tones - tones[:, None]) < CLUSTER * tones + LOBE * record.spacing
     gone = (near.sum(axis=1) == 1) | (not keep_clusters)
-    shape = replace(solution.shape, poles=np.zeros(0), tones=tones[gone], skirts=())
+    shape = replace(solution.shape.only(slice(0)), tones=tones[gone], skirts=())
     steady = Solution(shape, solution.amplitudes[first:][: len(tones)][gone].view(float), 0)
     left = record.y - solution.driven_part(record) - steady.free_part(record)
     return np.where(record.angle > 0, left, 0)
@@ -69,7 +88,7 @@ def _undriven(fit: ModalFit, keep_clusters: bool = True) -> np.ndarray:
 
 def _whitened(left: np.ndarray, fit: ModalFit) -> np.ndarray:
     """Without the modes' peaks, so that distortion, blows and random forces leave none."""
-    back = fit.search.record.back
+    back = fit.channel.record.back
     exponents = np.log(np.r_[fit.poles, fit.left_out_poles])
     lowest = exponents[fit.lowest].imag if len(exponents) else 0
     for exponent in exponents:
@@ -109,8 +128,7 @@ def _heights(whitened: np.ndarray, size: int) -> np.ndarray:
 
 def _at_rest(fit: ModalFit) -> np.ndarray:
     """The angles at which something stands out of the noise before the input first changes."""
-    search = fit.search
-    rest = search.y[: np.argmax(search.u != search.u[0])]
+    rest = fit.channel.y[: fit.channel.rest]
     if len(rest) < SHORTEST_REST:
         return np.zeros(0)
     height = _over_floor(_spectrum(fft.rfft(rest - rest.mean()), len(rest)))
@@ -126,7 +144,7 @@ def _has_steady_envelope(whitened: np.ndarray, record: Record, band: Band) -> bo
 
 def _tone_bands(fit: ModalFit) -> list[Band]:
     """The strongest, by rising frequency."""
-    record, whitened = fit.search.record, _whitened(_undriven(fit), fit)
+    record, whitened = fit.channel.record, _whitened(_undriven(fit), fit)
     power = _spectrum(whitened, record.size)
     height = _heights(whitened, record.size)
     unfitted = _heights(_whitened(_undriven(fit, keep_clusters=False), fit), record.size)
@@ -147,7 +165,7 @@ def _tone_bands(fit: ModalFit) -> list[Band]:
 
 
 def _described(mask: Band, power: np.ndarray, fit: ModalFit) -> HeardTone:
-    record, to_hz = fit.search.record, 1 / (2 * np.pi * fit.ts)
+    record, to_hz = fit.channel.record, 1 / (2 * np.pi * fit.ts)
     lines = inside(record.angle, [mask])
     hertz, power = record.angle[lines] * to_hz, power[lines]
     mean = np.average(hertz, weights=power)

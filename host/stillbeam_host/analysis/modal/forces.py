@@ -10,8 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from .channel import Channel
 from .least_squares import Regressors, Shape, moved, solve
-from .search import Search, evidence, twin
+from .search import Search
+from .twins import twin
 
 LEAST_SHARE = 0.05  # of the output's RMS; with less noise the response alone says enough
 MOST_LINES = 6000
@@ -22,10 +24,15 @@ class Forced:
     """The fit for one set of poles and one spectrum of the noise, with its cost."""
 
     def __init__(
-        self, search: Search, index: np.ndarray, shape: Shape, zeros: np.ndarray, levels: np.ndarray
+        self,
+        channel: Channel,
+        index: np.ndarray,
+        shape: Shape,
+        zeros: np.ndarray,
+        levels: np.ndarray,
     ) -> None:
-        self.search, self.index, self.zeros, self.levels = search, index, zeros, levels
-        record = search.record
+        self.channel, self.index, self.zeros, self.levels = channel, index, zeros, levels
+        record = channel.record
         self.knots = _knots(index)
         log_variance = levels @ self.knots
         slopes = []
@@ -73,7 +80,7 @@ class Forced:
         return best
 
     def _moved(self, step: np.ndarray) -> "Forced":
-        shape, record = self.fitted.shape, self.search.record
+        shape, record = self.fitted.shape, self.channel.record
         own, zeros, levels = np.split(
             step, np.cumsum([2 * len(shape.poles) + len(shape.tones), 2 * len(self.zeros)])
         )
@@ -82,24 +89,25 @@ class Forced:
         # A notch that is a few lines wide would fit their chance values.
         sharpest = np.minimum(3 * record.spacing, np.abs(shape.poles.real))
         zeros.real = np.minimum(zeros.real, -sharpest)
-        return Forced(self.search, self.index, shape, zeros, self.levels + np.clip(levels, -2, 2))
+        return Forced(self.channel, self.index, shape, zeros, self.levels + np.clip(levels, -2, 2))
 
-    def with_poles(self, poles: np.ndarray, zeros: np.ndarray) -> "Forced":
-        shape = replace(self.fitted.shape, poles=poles)
-        return Forced(self.search, self.index, shape, zeros, self.levels)
+    def plus(self, pole: complex, zero: complex) -> "Forced":
+        shape = self.fitted.shape.plus(pole, 1)
+        return Forced(self.channel, self.index, shape, np.r_[self.zeros, zero], self.levels)
 
     def without(self, at: int) -> "Forced":
-        return self.with_poles(np.delete(self.fitted.shape.poles, at), np.delete(self.zeros, at))
+        shape = self.fitted.shape.without(at)
+        return Forced(self.channel, self.index, shape, np.delete(self.zeros, at), self.levels)
 
     def settled(self) -> "Forced":
         best = self.improved(25)
-        while (at := twin(best.fitted.shape, self.search.record)) is not None:
+        while (at := twin([best.fitted])) is not None:
             best = best.without(at).improved(25)
         return best
 
     def peaks(self) -> list[tuple[complex, complex]]:
         """A pole and a zero for each of the places where most is left beside the noise."""
-        record, found = self.search.record, []
+        record, found = self.channel.record, []
         for width in (3, 9, 27, 81):
             mean = np.maximum(ndimage.uniform_filter1d(self.power, width), 1)
             gain = width * (mean - 1 - np.log(mean))
@@ -130,17 +138,19 @@ def _log_gain(roots: np.ndarray, back: np.ndarray, spacing: float) -> tuple[np.n
 
 
 def with_forces(search: Search, most_poles: int) -> Forced | None:
-    """The joint fit; None if the modes ring no noise."""
-    record, shape = search.record, search.solution.shape
-    used = record.used
-    if np.linalg.norm(search.residual[used]) < LEAST_SHARE * np.linalg.norm(record.y[used]):
+    """The joint fit; None if the modes ring no noise. It is for one input and one sensor."""
+    if len(search.u) * len(search.channels) > 1:
         return None
-    index = search.lines(shape, MOST_LINES).index
+    channel, record, shape = search.channels[0], search.record, search.shape
+    used = record.used
+    if np.linalg.norm(channel.residual[used]) < LEAST_SHARE * np.linalg.norm(record.y[used]):
+        return None
+    index = search.lines(shape, MOST_LINES)[0].index
     if len(index) < 60:
         return None
-    knots, logs = _knots(index), np.log(search.variance[index])
+    knots, logs = _knots(index), np.log(channel.variance[index])
     plain = Forced(
-        search,
+        channel,
         index,
         shape,
         -np.abs(shape.poles.real) + 1j * shape.poles.imag,
@@ -148,18 +158,17 @@ def with_forces(search: Search, most_poles: int) -> Forced | None:
     )
     best = plain.settled()
     while len(best.zeros) < most_poles:
-        poles = best.fitted.shape.poles
         for pole, zero in best.peaks():
-            trial = best.with_poles(np.r_[poles, pole], np.r_[best.zeros, zero]).improved(20)
+            trial = best.plus(pole, zero).improved(20)
             found = trial.fitted.shape.poles
-            new = _is_new_mode(found, record.spacing) and twin(trial.fitted.shape, record) is None
+            new = _is_new_mode(found, record.spacing) and twin([trial.fitted]) is None
             if new and trial.cost < best.cost - search.pole_price:
                 best = trial
                 break
         else:
             break
     while True:
-        weak = np.flatnonzero(evidence(best.fitted)[0] < 10 * search.pole_price)
+        weak = np.flatnonzero(best.fitted.evidence()[: len(best.zeros)] < 10 * search.pole_price)
         without = [
             each.improved(10) if each.cost < best.cost + 100 * search.pole_price else each
             for each in map(best.without, weak.tolist())
@@ -170,7 +179,7 @@ def with_forces(search: Search, most_poles: int) -> Forced | None:
         best = simpler
     best = best.settled()
     # The floor of medians follows any colour, so the joint fit must come near it to be believed.
-    error = np.abs(search.residual[index]) ** 2 / search.variance[index]
+    error = np.abs(channel.residual[index]) ** 2 / channel.variance[index]
     if not len(best.zeros) or best.cost > (error + logs).sum() + 0.01 * len(index):
         return None
     return best

@@ -2,11 +2,17 @@
 
 Time is in samples. A pole is kept as its logarithm, -decay + j angle. The impulse response is zero
 before the delay `first`, free from there to `start`, and a sum of modes from `start` on.
+
+Each pole is driven by one mix of the inputs, its direction. With the poles and the directions
+given, each sensor is a linear problem of its own, and every mode's residues have rank one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from .record import Lines, Record
@@ -17,9 +23,10 @@ RIDGE = 1e-12
 
 @dataclass(frozen=True)
 class Shape:
-    """What the model is not linear in."""
+    """What the model is not linear in. All sensors share it."""
 
     poles: np.ndarray
+    directions: np.ndarray  # a row of unit length for each pole, with an entry for each input
     tones: np.ndarray  # the angles of steady tones
     first: int
     start: int
@@ -39,11 +46,31 @@ class Shape:
 
     @property
     def taps(self) -> slice:
-        return slice(self.free.stop, self.free.stop + self.start - self.first)
+        count = (self.start - self.first) * self.directions.shape[1]
+        return slice(self.free.stop, self.free.stop + count)
+
+    @cached_property
+    def sideways(self) -> np.ndarray:
+        """For each pole, the directions at right angles to its own."""
+        return np.linalg.svd(self.directions[:, None])[2][:, 1:]
+
+    def plus(self, poles: ArrayLike, directions: ArrayLike) -> "Shape":
+        directions = np.reshape(directions, (-1, self.directions.shape[1]))
+        return replace(
+            self, poles=np.r_[self.poles, poles], directions=np.r_[self.directions, directions]
+        )
+
+    def only(self, kept: np.ndarray | slice) -> "Shape":
+        return replace(self, poles=self.poles[kept], directions=self.directions[kept])
+
+    def without(self, at: int) -> "Shape":
+        return self.only(np.arange(len(self.poles)) != at)
 
 
 @dataclass(frozen=True)
 class Solution:
+    """One sensor's."""
+
     shape: Shape
     coefficients: np.ndarray
     cost: float  # the weighted sum of squares: about 1 a line when only noise is left
@@ -58,19 +85,23 @@ class Solution:
 
     @property
     def taps(self) -> np.ndarray:
-        return self.coefficients[self.shape.taps]
+        """By delay and by input."""
+        return self.coefficients[self.shape.taps].reshape(-1, self.shape.directions.shape[1])
+
+    def modal_response(self, back: np.ndarray) -> np.ndarray:
+        """Of the poles alone, without their delay: a row for each input."""
+        residues = self.residues[:, None] * self.shape.directions
+        return pair_response(np.exp(self.shape.poles), residues, back)
 
     def response(self, back: np.ndarray) -> np.ndarray:
-        """The ratio of y to u at 1/z = `back`."""
-        shape = self.shape
-        modes = pair_response(np.exp(shape.poles), self.residues, back) * back**shape.start
-        return modes + np.polyval(np.r_[self.taps, 0.0][::-1], back) * back**shape.first
+        """The ratio of y to each input at 1/z = `back`, in rows."""
+        modes = self.modal_response(back) * back**self.shape.start
+        return modes + tap_response(self.taps, back) * back**self.shape.first
 
     def driven_part(self, record: Record) -> np.ndarray:
-        """What the input causes on every line, but for the modes' state at the record's ends."""
-        modes = pair_response(np.exp(self.shape.poles), self.residues, record.back)
-        taps = record.filtered(self.taps, self.shape.first)
-        return modes * record.delayed(self.shape.start) + taps
+        """What the inputs cause on every line, but for the modes' state at the record's ends."""
+        modes = self.modal_response(record.back) * record.delayed(self.shape.start)
+        return modes.sum(axis=0) + record.filtered(self.taps, self.shape.first)
 
     def free_part(self, record: Record) -> np.ndarray:
         exponents, begins = _free_motions(self.shape, record)
@@ -89,12 +120,21 @@ class Solution:
 
 
 def pair_response(poles: np.ndarray, residues: np.ndarray, back: np.ndarray) -> np.ndarray:
-    """The z-transform of the sum of Re(residue pole^k), at 1/z = `back`."""
-    total = np.zeros(np.shape(back), complex)
+    """The z-transform of the sum of Re(residue pole^k), at 1/z = `back`.
+
+    If each pole has a row of residues, the result has a row for each of their columns.
+    """
+    total = np.zeros(residues.shape[1:] + np.shape(back), complex)
     for pole, residue in zip(poles, residues, strict=True):
-        above = residue.real - (residue * pole.conjugate()).real * back
-        total += above / ((1 - pole * back) * (1 - pole.conjugate() * back))
+        below = 1 / ((1 - pole * back) * (1 - pole.conjugate() * back))
+        total += np.multiply.outer(residue.real, below)
+        total -= np.multiply.outer((residue * pole.conjugate()).real, below * back)
     return total
+
+
+def tap_response(taps: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """A row for each column of taps."""
+    return np.array([np.polyval(np.r_[path, 0.0][::-1], back) for path in taps.T])
 
 
 def _free_motions(shape: Shape, record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -109,62 +149,128 @@ def _free_motions(shape: Shape, record: Record) -> tuple[np.ndarray, np.ndarray]
     )
 
 
-class Regressors:
-    """The weighted regressors of a shape, as rows of real numbers, and their best coefficients."""
+class Terms:
+    """The regressors of a shape on some lines, before any sensor's weights."""
 
     def __init__(self, shape: Shape, lines: Lines, inputs: np.ndarray | None = None) -> None:
-        self.shape, self.lines = shape, lines
+        self.shape = shape
         self.inputs = lines.inputs(shape.first, shape.start + 1) if inputs is None else inputs
         exponents, begins = (each[:, None] for each in _free_motions(shape, lines.record))
-        self.upper = 1 / (1 - np.exp(exponents) * lines.back)
-        self.lower = 1 / (1 - np.exp(exponents.conj()) * lines.back)
+        poles = np.exp(exponents)
+        # Of each pole, and of its conjugate.
+        self._sides = 1 / (1 - np.array([poles, poles.conj()]) * lines.back)
         # A free motion's transform has one term from its beginning, and one from the record's end.
-        self.lengths = lines.record.size - begins
-        self.last = np.exp(exponents * self.lengths)
-        self.begin = np.exp(-1j * begins * lines.angle) if shape.restarts else 1.0
-        count = len(shape.poles)
-        rows = np.empty((shape.taps.stop, len(lines.y)), complex)
-        _pair(rows[shape.driven], self.upper[:count], self.lower[:count], self.inputs[-1])
-        _pair(rows[shape.free], *self._free(), lines.weight)
-        rows[shape.taps] = self.inputs[:-1]
-        self.rows = rows.view(float)
+        self._lengths = lines.record.size - begins
+        self._last = _and_conjugate(np.exp(exponents * self._lengths))
+        begin = np.exp(-1j * begins * lines.angle) if shape.restarts else 1.0
+        self._free = self._sides * (begin - self._last)
+        self._driven = self._along(shape.directions)
+        self.rows = np.empty((shape.taps.stop, len(lines.y)), complex)
+        _pair(self.rows[shape.driven], self._driven)
+        _pair(self.rows[shape.free], self._free)
+        self.rows[shape.taps] = self.inputs[:-1].reshape(-1, len(lines.y))
+
+    def _along(self, directions: np.ndarray) -> np.ndarray:
+        return self._sides[:, : len(directions)] * (_and_conjugate(directions) @ self.inputs[-1])
+
+    @cached_property
+    def _slopes(self) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        """For coefficients of one: by the exponents, free and driven, and by the directions."""
+        further = self._sides - 1
+        free = further * self._free - self._sides * (self._lengths * self._last)
+        turned = [self._along(each) for each in self.shape.sideways.swapaxes(0, 1)]
+        return free, further[:, : len(self.shape.poles)] * self._driven, turned
+
+    def slopes(self, solution: Solution) -> np.ndarray:
+        """The model's derivatives: by each pole's two parts, each tone, and each direction."""
+        count, tones = len(self.shape.poles), len(self.shape.tones)
+        free, driven, turned = self._slopes
+        residues = _and_conjugate(solution.residues[:, None])
+        slope = free * _and_conjugate(solution.amplitudes[:, None])
+        slope[:, :count] += driven * residues
+        for restart in range(len(self.shape.restarts)):
+            slope[:, :count] += slope[:, count * (restart + 1) + tones :][:, :count]
+        rows = np.empty((2 * count * (1 + len(turned)) + tones, slope.shape[2]), complex)
+        _pair(rows[: 2 * count], slope[:, :count])
+        rows[2 * count :][:tones] = 0.5j * (slope[0] - slope[1])[count : count + tones]
+        for at, each in enumerate(turned, 1):
+            _pair(rows[2 * count * at + tones :][: 2 * count], each * residues)
+        return rows
+
+
+def _and_conjugate(values: np.ndarray) -> np.ndarray:
+    return np.array([values, values.conj()])
+
+
+def _pair(rows: np.ndarray, sides: np.ndarray) -> None:
+    """The regressors of the real and the imaginary part of a coefficient."""
+    np.add(sides[0], sides[1], out=rows[0::2])
+    np.subtract(sides[0], sides[1], out=rows[1::2])
+    rows[0::2] *= 0.5
+    rows[1::2] *= 0.5j
+
+
+class Regressors:
+    """One sensor's weighted regressors, as rows of real numbers, and their best coefficients."""
+
+    def __init__(self, shape: Shape, lines: Lines, terms: Terms | None = None) -> None:
+        self.shape, self.lines, self._terms = shape, lines, terms or Terms(shape, lines)
+        self._weight = np.repeat(lines.weight, 2)
+        self.rows = self._terms.rows.view(float) * self._weight
         self.gram = self.rows @ self.rows.T
         target = lines.y.view(float)
         coefficients = solve(self.gram, self.rows @ target)
         self.error = target - coefficients @ self.rows
         self.solution = Solution(shape, coefficients, float(self.error @ self.error))
 
-    def _free(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.upper * (self.begin - self.last), self.lower * (self.begin - self.last.conj())
-
     def slopes(self) -> np.ndarray:
-        """The model's derivatives by each pole's real and imaginary part, then by each tone."""
-        count, tones = len(self.shape.poles), len(self.shape.tones)
-        sides = []
-        for side, free, turn in zip(
-            (self.upper, self.lower), self._free(), (np.positive, np.conj), strict=True
-        ):
-            slope = (side - 1) * free - side * turn(self.lengths * self.last)
-            slope *= turn(self.solution.amplitudes[:, None]) * self.lines.weight
-            driven = turn(self.solution.residues[:, None]) * self.inputs[-1]
-            slope[:count] += side[:count] * (side[:count] - 1) * driven
-            if self.shape.restarts and count:
-                restarted = slope[count + tones :][: count * len(self.shape.restarts)]
-                slope[:count] += restarted.reshape(-1, *driven.shape).sum(axis=0)
-            sides.append(slope[: count + tones])
-        rows = np.empty((2 * (count + tones), len(self.lines.y)), complex)
-        _pair(rows, sides[0], sides[1], 1.0)
-        return np.vstack([rows[: 2 * count], rows[2 * count + 1 :: 2]]).view(float)
+        slopes = self._terms.slopes(self.solution).view(float)
+        slopes *= self._weight
+        return slopes
 
-    def covariance(self) -> np.ndarray:
-        """Of the coefficients, followed by the parameters of `slopes`."""
-        rows = np.vstack([self.rows, self.slopes()])
-        return solve(rows @ rows.T, np.eye(len(rows))) / 2
+    def descent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cost's curvature and gradient by the shape, as the coefficients follow it."""
+        slopes = self.slopes()
+        cross = self.rows @ slopes.T
+        return slopes @ slopes.T - cross.T @ solve(self.gram, cross), slopes @ self.error
+
+    def evidence(self) -> np.ndarray:
+        """What the cost would rise by without each residue, and then each free motion."""
+        inverse = solve(self.gram, np.eye(len(self.gram)))
+        rises = []
+        for at in range(0, self.shape.free.stop, 2):
+            pair = self.solution.coefficients[at : at + 2]
+            rises.append(pair @ solve(inverse[at : at + 2, at : at + 2], pair))
+        return np.array(rises)
 
 
-def _pair(rows: np.ndarray, upper: np.ndarray, lower: np.ndarray, by: np.ndarray | float) -> None:
-    rows[0::2] = (upper + lower) * (0.5 * by)
-    rows[1::2] = (upper - lower) * (0.5j * by)
+class Joint:
+    """One shape, fitted to the same lines of every sensor."""
+
+    def __init__(
+        self, shape: Shape, lines: Sequence[Lines], inputs: np.ndarray | None = None
+    ) -> None:
+        terms = Terms(shape, lines[0], inputs)
+        self.shape, self.lines, self.inputs = shape, lines, terms.inputs
+        self.sensors = [Regressors(shape, each, terms) for each in lines]
+        self.solutions = [each.solution for each in self.sensors]
+        self.cost = sum(each.cost for each in self.solutions)
+        self.equations = len(lines) * len(lines[0].y)
+
+    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """That of all sensors together: for the residues, and for the free motions."""
+        rises = np.sum([each.evidence() for each in self.sensors], axis=0)
+        return rises[: len(self.shape.poles)], rises[len(self.shape.poles) :]
+
+    def covariances(self) -> list[np.ndarray]:
+        """For each sensor: of its coefficients, followed by the parameters of `Terms.slopes`."""
+        curvatures, found = [each.descent()[0] for each in self.sensors], []
+        for sensor, own in zip(self.sensors, curvatures, strict=True):
+            rows, count = np.vstack([sensor.rows, sensor.slopes()]), len(sensor.rows)
+            information = rows @ rows.T
+            information[count:, count:] += sum(curvatures) - own
+            found.append(solve(information, np.eye(len(rows))) / 2)
+        return found
 
 
 def factor(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -187,26 +293,24 @@ def solve(gram: np.ndarray, right: np.ndarray) -> np.ndarray:
     return (linalg.cho_solve((lower, True), (right.T / scale).T, check_finite=False).T / scale).T
 
 
-def refine(shape: Shape, lines: Lines, steps: int, enough: float = 0.05) -> Regressors:
-    """Levenberg-Marquardt on the poles and tones, with the linear part solved at every step."""
-    best, restraint = Regressors(shape, lines), 1e-4
+def refine(shape: Shape, lines: Sequence[Lines], steps: int, enough: float = 0.05) -> Joint:
+    """Levenberg-Marquardt on the shape, with the linear part solved at every step."""
+    best, restraint = Joint(shape, lines), 1e-4
     for _ in range(steps if len(shape.poles) + len(shape.tones) else 0):
-        slopes = best.slopes()
-        cross = best.rows @ slopes.T
-        curvature = slopes @ slopes.T - cross.T @ solve(best.gram, cross)
-        gradient = slopes @ best.error
-        small = enough * max(1.0, 2e-3 * best.solution.cost, best.solution.cost / len(lines.y))
+        descents = [each.descent() for each in best.sensors]
+        curvature, gradient = (np.sum(each, axis=0) for each in zip(*descents, strict=True))
+        small = enough * max(1.0, 2e-3 * best.cost, best.cost / best.equations)
         for _ in range(5):
             step = solve(curvature + restraint * np.diag(np.abs(np.diag(curvature))), gradient)
             if step @ gradient < small:
                 return best
-            trial = Regressors(moved(best.shape, step, lines.record), lines, best.inputs)
-            if trial.solution.cost < best.solution.cost:
+            trial = Joint(moved(best.shape, step, lines[0].record), lines, best.inputs)
+            if trial.cost < best.cost:
                 break
             restraint = max(10 * restraint, 0.1)
         else:
             return best
-        gain, best, restraint = best.solution.cost - trial.solution.cost, trial, restraint / 10
+        gain, best, restraint = best.cost - trial.cost, trial, restraint / 10
         if gain < small:
             break
     return best
@@ -222,5 +326,13 @@ def moved(shape: Shape, step: np.ndarray, record: Record) -> Shape:
     poles = np.clip(poles.real, -FASTEST_DECAY, 12 / record.size) + 1j * np.clip(
         np.abs(poles.imag), edge, np.pi - edge
     )
-    tones = shape.tones + np.clip(step[count:], -record.spacing / 2, record.spacing / 2)
-    return replace(shape, poles=poles, tones=np.clip(tones, record.spacing, np.pi - edge))
+    shifts, turns = np.split(step[count:], [len(shape.tones)])
+    tones = shape.tones + np.clip(shifts, -record.spacing / 2, record.spacing / 2)
+    turns = turns.view(complex).reshape(shape.sideways.shape[1], len(poles))
+    directions = shape.directions + np.einsum("kp,pka->pa", turns, shape.sideways)
+    return replace(
+        shape,
+        poles=poles,
+        directions=directions / np.linalg.norm(directions, axis=1, keepdims=True),
+        tones=np.clip(tones, record.spacing, np.pi - edge),
+    )

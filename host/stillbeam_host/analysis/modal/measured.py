@@ -8,8 +8,9 @@ from scipy import ndimage
 
 from .model import ModalFit
 from .noise import noise_with_peaks
+from .record import Record
 
-WIDTHS = (3, 7, 17, 41, 101, 251)  # lines
+WIDTHS = (7, 17, 41, 101, 251)  # lines, after the fewest that leave some over for the noise
 AGREEMENT = 2.5  # standard deviations
 
 
@@ -23,52 +24,69 @@ def measured_response(
     averaged with as many neighbours as agree with it, so a mode that the fit missed stays sharp.
     The frequencies are the record's lines, with more points across each fitted peak. Under a
     masked tone the correction comes from either side, and the coherence is 0.
+    If `u` has columns, so have the response and its deviation; the coherence is with all of them.
     """
-    search, record = fit.search, fit.search.record
-    if ts != fit.ts or not (np.array_equal(u, search.u) and np.shape(y) == search.y.shape):
+    channel, u = fit.channel, np.asarray(u, float)
+    same_input = np.array_equal(u.reshape(len(u), -1).T, channel.u)
+    if ts != fit.ts or not (same_input and np.shape(y) == channel.y.shape):
         raise ValueError("the fit was made from another record")
-    record = copy.copy(record)
+    record = copy.copy(channel.record)
     record.used = (record.angle > 0) & ~record.masked  # also outside the band that was fitted
 
     def fitted(hz: np.ndarray) -> np.ndarray:
         """With the modes and taps that were found but not kept."""
-        return search.solution.response(np.exp(-2j * np.pi * ts * hz))
+        return channel.solution.response(np.exp(-2j * np.pi * ts * hz)).T
 
-    left, drive = search.residual[1:], (record.delayed(0) * record.used)[1:]
-    power, cross = np.abs(drive) ** 2, left * drive.conj()
-    power += 1e-12 * power.mean() + 1e-200
+    left, drive = channel.residual[1:], (record.delayed(0) * record.used).T[1:]
+    correction, std = _correction(record, left, drive, channel.solution.shape.poles)
 
-    # What three lines leave is noise, even on a missed mode's flank. Their estimate uses up one.
-    scatter = (left - _sum(cross, 3) / _sum(power, 3) * drive) * np.sqrt(1.5)
-    variance = noise_with_peaks(record, np.r_[0, scatter], search.solution.shape.poles)[1:]
-    correction, std = np.zeros_like(left), np.zeros(len(left))
+    lines_hz = record.angle[1:] / (2 * np.pi * ts)
+    explained = _sum(np.abs(((fitted(lines_hz) + correction) * drive).sum(axis=1)) ** 2, 9)
+    unexplained = _sum(np.abs(left - (correction * drive).sum(axis=1)) ** 2, 9)
+    coherence = explained / (explained + unexplained + 1e-200) * record.used[1:]
+    exponents = np.log(fit.poles)[:, None] / (2 * np.pi * ts)
+    peaks = (exponents.imag + exponents.real * np.tan(np.linspace(-1.45, 1.45, 30))).ravel()
+    hz = np.union1d(lines_hz, peaks[(peaks > lines_hz[0]) & (peaks < lines_hz[-1])])
+    correction, std = (
+        np.transpose([np.interp(hz, lines_hz, path) for path in each.T])
+        for each in (correction, std)
+    )
+    shape = (len(hz), *u.shape[1:])
+    response = (fitted(hz) + correction).reshape(shape)
+    return hz, response, std.reshape(shape), np.interp(hz, lines_hz, coherence)
+
+
+def _correction(
+    record: Record, left: np.ndarray, drive: np.ndarray, poles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The response in what the fit leaves, and its standard deviation, by line and by input."""
+    power, cross = drive.conj()[:, :, None] * drive[:, None], left[:, None] * drive.conj()
+    inputs, fewest = drive.shape[1], 2 * drive.shape[1] + 1
+    power += np.diag(1e-12 * np.diag(power.mean(axis=0)) + 1e-100)
+
+    def averaged(weight: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+        covariance = np.linalg.inv(_sum(power * weight[:, None, None], width))
+        estimate = np.einsum("fab,fb->fa", covariance, _sum(cross * weight[:, None], width))
+        return estimate, np.sqrt(np.abs(np.einsum("faa->fa", covariance)))
+
+    # What so few lines leave is noise, even on a missed mode's flank. Each input uses up one.
+    scatter = left - (averaged(np.ones(len(left)), fewest)[0] * drive).sum(axis=1)
+    scatter *= np.sqrt(fewest / (fewest - inputs))
+    weight = 1 / noise_with_peaks(record, np.r_[0, scatter], poles)[1:]
+    correction, std = np.zeros_like(drive), np.zeros(drive.shape)
     narrower: list[tuple[np.ndarray, np.ndarray]] = []
-    agreed = np.ones(len(left), bool)
-    for width in WIDTHS:
-        weight = _sum(power / variance, width)
-        estimate, spread = _sum(cross / variance, width) / weight, weight**-0.5
+    agreed = np.ones(drive.shape, bool)
+    for width in (fewest, *WIDTHS):
+        estimate, spread = averaged(weight, width)
         for other, other_spread in narrower:
             agreed &= np.abs(estimate - other) <= AGREEMENT * other_spread
         # What the wider average changes may be bias rather than noise.
         doubt = np.hypot(spread, np.abs(estimate - narrower[-1][0]) / 2) if narrower else spread
         correction[agreed], std[agreed] = estimate[agreed], doubt[agreed]
         narrower.append((estimate, spread))
-
-    lines_hz = record.angle[1:] / (2 * np.pi * ts)
-    explained = _sum(np.abs((fitted(lines_hz) + correction) * drive) ** 2, 9)
-    coherence = explained / (explained + _sum(np.abs(left - correction * drive) ** 2, 9) + 1e-200)
-    coherence *= record.used[1:]
-    exponents = np.log(fit.poles)[:, None] / (2 * np.pi * ts)
-    peaks = (exponents.imag + exponents.real * np.tan(np.linspace(-1.45, 1.45, 30))).ravel()
-    hz = np.union1d(lines_hz, peaks[(peaks > lines_hz[0]) & (peaks < lines_hz[-1])])
-    return (
-        hz,
-        fitted(hz) + np.interp(hz, lines_hz, correction),
-        np.interp(hz, lines_hz, std),
-        np.interp(hz, lines_hz, coherence),
-    )
+    return correction, std
 
 
 def _sum(values: np.ndarray, width: int) -> np.ndarray:
     # Not a running sum, whose rounding errors would swamp the faint lines.
-    return ndimage.convolve1d(values, np.ones(width), mode="constant")
+    return ndimage.convolve1d(values, np.ones(width), axis=0, mode="constant")

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from .least_squares import pair_response
-from .search import Search
+from .channel import Channel
+from .least_squares import pair_response, tap_response
 
 
 class Hum(NamedTuple):
@@ -21,10 +21,13 @@ class Hum(NamedTuple):
 
 @dataclass(frozen=True)
 class ModalFit:
-    """A structure as one complex state for each mode, behind a lag and beside an FIR.
+    """A structure at one sensor: a complex state for each mode, behind a lag and beside an FIR.
 
-        z[k+1] = pole z[k] + residue u[k - lag]
-        y[k]   = sum(Re z[k]) + sum(fir[j] u[k-1-j]) + offset + hum
+        z[k+1] = pole z[k] + residue (direction @ u[k - lag])
+        y[k]   = sum(Re z[k]) + sum(fir[j] @ u[k-1-j]) + offset + hum
+
+    Sensors that were fitted together have the same modes, directions and lag. A direction's
+    strongest entry is 1, so with one input it is just that.
 
     `slow_poles` are further states of that form that do not oscillate, such as an integrator or
     a sensor's high-pass filter. `lead` holds the taps on u[k], u[k+1] and so on, and like a
@@ -34,11 +37,13 @@ class ModalFit:
     ts: float
     poles: np.ndarray  # by rising apparent frequency
     residues: np.ndarray
+    directions: np.ndarray
     lag: int
     fir: np.ndarray
     lead: np.ndarray
     slow_poles: np.ndarray
     slow_residues: np.ndarray
+    slow_directions: np.ndarray
     slow_driven: np.ndarray  # whether u moves each of them, rather than a drift
     driven: np.ndarray  # whether u moves each mode: all do, unless `undriven` ones were asked for
     lowest: int  # which mode is the structure's lowest: an aliased one may appear below it
@@ -49,7 +54,7 @@ class ModalFit:
     left_out_poles: np.ndarray  # modes that were found beyond `most_modes`
     # For each mode, of the real and imaginary parts of log(pole) and of log(residue).
     covariances: np.ndarray = field(repr=False)
-    search: Search = field(repr=False, compare=False)
+    channel: Channel = field(repr=False, compare=False)
 
     @property
     def frequency_hz(self) -> np.ndarray:
@@ -98,24 +103,27 @@ class ModalFit:
         turns = np.angle((1j * residue / exponent ** np.arange(2)) ** 2) / 2
         return float(max(self.lag - min(turns, key=abs) / exponent.imag, 0.0) * self.ts)
 
-    def response(self, frequency_hz: ArrayLike) -> np.ndarray:
-        """The complex ratio of y to u."""
+    def response(self, frequency_hz: ArrayLike, actuator: int = 0) -> np.ndarray:
+        """The complex ratio of y to one input."""
         back = np.exp(-2j * np.pi * self.ts * np.asarray(frequency_hz, float))
-        modes = pair_response(*self._states(), back) * back ** (self.lag + 1)
-        taps = np.r_[self.lead[::-1], self.fir, 0.0]
-        return modes + np.polyval(taps[::-1], back) * back ** (1 - len(self.lead))
+        modes = pair_response(*self.states(), back) * back ** (self.lag + 1)
+        taps = tap_response(np.r_[self.lead[::-1], self.fir], back) * back ** (1 - len(self.lead))
+        return (modes + taps)[actuator]
 
-    def simulate(self, u: ArrayLike) -> np.ndarray:
-        """The response to `u` from rest, without the offset and the hum."""
+    def simulate(self, u: ArrayLike, actuator: int = 0) -> np.ndarray:
+        """The response to one input from rest, without the offset and the hum."""
         u = np.asarray(u, float)
         ahead = max(len(self.lead), -self.lag, 1)
         padded = np.r_[u, np.full(ahead, u[-1])]
-        taps = np.r_[np.zeros(ahead - len(self.lead)), self.lead[::-1], self.fir]
-        y = np.convolve(padded, taps)[: len(padded)]
+        taps = np.r_[self.lead[::-1], self.fir][:, actuator]
+        y = np.convolve(padded, np.r_[np.zeros(ahead - len(self.lead)), taps])[: len(padded)]
         late = np.r_[np.zeros(self.lag + ahead), padded][: len(padded)]
-        for pole, residue in zip(*self._states(), strict=True):
-            y += signal.lfilter([residue], [1, -pole], late).real
+        for pole, residues in zip(*self.states(), strict=True):
+            y += signal.lfilter([residues[actuator]], [1, -pole], late).real
         return y[ahead - 1 : ahead - 1 + len(u)]
 
-    def _states(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.r_[self.poles, self.slow_poles], np.r_[self.residues, self.slow_residues]
+    def states(self) -> tuple[np.ndarray, np.ndarray]:
+        """The modes' poles and the slow ones, and for each a row with every input's residue."""
+        residues = np.r_[self.residues, self.slow_residues][:, None]
+        directions = np.r_[self.directions, self.slow_directions]
+        return np.r_[self.poles, self.slow_poles], residues * directions

@@ -1,35 +1,35 @@
 """Grow the model by a few poles or a tone at a time, and drop what the data do not support."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from .candidates import (
+    direction_of,
+    distinct,
     local_poles,
     loudest_peak,
     matched_poles,
     same_peak,
-    telling_lines,
     tone_candidate,
 )
+from .channel import Channel, telling_lines
 from .delay import TAP_PRICE, best_taps, onset_of_modes, rough_delay, taps_beside_modes
-from .least_squares import Regressors, Shape, Solution, refine, solve
+from .least_squares import Joint, Shape, Solution, refine
 from .noise import noise_floor, noise_with_peaks
 from .record import Band, Lines, Record
+from .twins import lookalikes, twin
 
 SEARCH_LINES, FINAL_LINES = 2000, 12_000
 MOST_TONES = 6
 MOST_SKIRTS = 6  # for each mask
 FAINTEST = 3e-4  # of the residual's energy: a real record has no end of fainter peaks
-DISTINCT = 0.005  # of the frequency
 CLEAR = 30  # the log-likelihood from which local poles are taken together
 
 
 class Search:
-    """The state of a fit: the record, the best solution so far, and the noise that it leaves."""
+    """The state of a fit. `u` has a row for each input, and `y` one for each sensor."""
 
     def __init__(
         self,
@@ -40,45 +40,46 @@ class Search:
         restarts: tuple[int, ...],
         masks: tuple[Band, ...] = (),
     ) -> None:
-        self.u, self.earliest, self.missing = u, earliest, np.isnan(y)
-        known = np.flatnonzero(~self.missing)
-        self.y = np.interp(np.arange(len(y)), known, y[known])
-        self.record = Record(u, self.y, self._rows_to_skip(64), band, masks)
-        self.rough = max(earliest, 0)
-        nothing = Shape(np.zeros(0, complex), np.zeros(0), self.rough, self.rough, restarts)
-        self.solution, self.residual = Solution(nothing, np.zeros(0), np.inf), self.record.y
-        self.variance = noise_floor(self.record, self.residual)
+        self.u, self.earliest, self.rough = u, earliest, max(earliest, 0)
+        record = Record(u, np.zeros(y.shape[1]), self._rows_to_skip(64), band, masks)
+        poles, directions = np.zeros(0, complex), np.zeros((0, len(u)), complex)
+        nothing = Shape(poles, directions, np.zeros(0), self.rough, self.rough, restarts)
+        self.channels = [Channel(record, each, nothing) for each in y]
         if masks:
-            leaking = replace(nothing, skirts=_skirts(self.record))
-            self.adopt(Regressors(leaking, self.lines(leaking)).solution)
+            leaking = replace(nothing, skirts=_skirts(record))
+            self.adopt(Joint(leaking, self.lines(leaking)).solutions)
         # Noise alone offers the best of about as many candidates as there are lines.
-        self.tone_price = float(np.log(self.record.used.sum()) + 7)
-        self.pole_price = self.tone_price + 7 + len(restarts)
+        # Distortion is the same in every sensor, so each of them adds as much again.
+        self.tone_price = len(y) * float(np.log(record.used.sum()) + 7)
+        self.pole_price = self.tone_price + len(y) * (7 + len(restarts))
         self._refused: list[complex] = []
+        self._single: list[complex] = []  # poles that were tried as two
+
+    @property
+    def record(self) -> Record:
+        """The first sensor's, for what all have in common."""
+        return self.channels[0].record
+
+    @property
+    def shape(self) -> Shape:
+        return self.channels[0].solution.shape
 
     def _rows_to_skip(self, delay: int) -> int:
         """The first rows answer an input that is not in the record, unless that was at rest."""
-        rows = min(delay, len(self.u) // 8)
-        energy = (self.u - np.median(self.u)) ** 2
-        struck = energy[:rows].sum() > 0.4 * energy.sum()
-        return 0 if struck or np.ptp(self.u[: max(rows // 2, 1)]) == 0 else rows
+        rows = min(delay, self.u.shape[1] // 8)
+        energy = (self.u - np.median(self.u, axis=1, keepdims=True)) ** 2
+        struck = energy[:, :rows].sum() > 0.4 * energy.sum()
+        return 0 if struck or not np.ptp(self.u[:, : max(rows // 2, 1)], axis=1).any() else rows
 
-    def adopt(self, solution: Solution) -> float:
-        """Also fills the missing samples from it, and returns what that took off the cost."""
-        record, gain = self.record, 0.0
-        self.solution, self.residual = solution, solution.residual(record)
-        if (missing := self.missing[record.rows]).any():
-            error = fft.irfft(self.residual, record.size)
-            error = np.where(missing, error - error[~missing].mean(), 0)
-            self.y[record.rows] -= error
-            change = fft.rfft(error)
-            record.y, self.residual = record.y - change, self.residual - change
-            gain = float((np.abs(change) ** 2 / self.variance)[record.used].sum())
-        self.variance = noise_with_peaks(record, self.residual, solution.shape.poles)
-        return gain
+    def adopt(self, solutions: Sequence[Solution]) -> float:
+        return sum(each.adopt(own) for each, own in zip(self.channels, solutions, strict=True))
 
-    def lines(self, shape: Shape, most: int = SEARCH_LINES) -> Lines:
-        return telling_lines(self.record, shape, self.variance, most)
+    def lines(self, shape: Shape, most: int = SEARCH_LINES) -> list[Lines]:
+        return telling_lines(self.channels, shape, most)
+
+    def _weighed(self, index: np.ndarray, variances: Sequence[np.ndarray]) -> list[Lines]:
+        pairs = zip(self.channels, variances, strict=True)
+        return [each.record.lines(index, variance) for each, variance in pairs]
 
     def price(self, shape: Shape) -> float:
         # A pole that is narrower than a line can fit any one line, and distortion has outliers.
@@ -86,11 +87,11 @@ class Search:
         return float(
             self.pole_price * (len(shape.poles) + 2 * unresolved.sum())
             + self.tone_price * len(shape.tones)
-            + TAP_PRICE * (shape.start - shape.first)
+            + TAP_PRICE * (shape.start - shape.first) * len(self.u) * len(self.channels)
         )
 
-    def _score(self, fitted: Regressors) -> float:
-        return fitted.solution.cost + self.price(fitted.shape)
+    def _score(self, fitted: Joint) -> float:
+        return fitted.cost + self.price(fitted.shape)
 
     def grow(self, most_poles: int, guess: float | None, progress: Callable[[int], object]) -> None:
         for done in range(most_poles + MOST_TONES + 2):
@@ -98,16 +99,25 @@ class Search:
                 return
             progress(done + 1)
 
-    def _proposals(self, most_poles: int, guess: float | None) -> Iterator[Shape]:
-        record, shape = self.record, self.solution.shape
-        floor, room = noise_floor(record, self.residual), most_poles - len(shape.poles)
+    def _plus(self, *poles: complex) -> Shape:
+        directions = np.ones((len(poles), len(self.u)), complex)
+        for at, pole in enumerate(poles if len(self.u) > 1 else ()):
+            directions[at] = direction_of(self.channels, pole, self.shape.start)[1]
+        return self.shape.plus(poles, directions)
 
-        energy = np.cumsum(np.abs(self.residual) ** 2 * record.used)
+    def _proposals(self, most_poles: int, guess: float | None) -> Iterator[Shape]:
+        record, shape, channels = self.record, self.shape, self.channels
+        floors = [noise_floor(each.record, each.residual) for each in channels]
+        room = most_poles - len(shape.poles)
+
+        energies = [np.cumsum(np.abs(each.residual) ** 2 * record.used) for each in channels]
 
         def matters(pole: complex) -> bool:
-            reach = 3 * (abs(pole.real) + record.spacing)
-            low, high = np.interp(pole.imag + np.array([-reach, reach]), record.angle, energy)
-            return bool(high - low > FAINTEST * energy[-1])
+            ends = pole.imag + np.array([-3, 3]) * (abs(pole.real) + record.spacing)
+            return any(
+                np.ptp(np.interp(ends, record.angle, energy)) > FAINTEST * energy[-1]
+                for energy in energies
+            )
 
         def fresh(found: list[tuple[float, complex]], least: float) -> list[complex]:
             known = [*shape.poles, *(1j * shape.tones), *self._refused]
@@ -122,121 +132,153 @@ class Search:
         def each_of(poles: list[complex], most: int) -> Iterator[Shape]:
             guessed = [pole for pole in poles[most:] if guess and 0.6 < pole.imag / guess < 1.6]
             for pole in poles[:most] + guessed[:1]:
-                yield replace(shape, poles=np.r_[shape.poles, pole])
+                yield self._plus(pole)
                 self._refused.append(pole)
 
-        local = local_poles(record, self.residual, floor, self.rough) if room > 0 else []
+        def found_by(
+            finder: Callable[..., list[tuple[float, complex]]], noise: list[np.ndarray], delay: int
+        ) -> list[tuple[float, complex]]:
+            pairs = zip(channels, noise, strict=True)
+            found = [finder(each.record, each.residual, level, delay) for each, level in pairs]
+            return distinct([candidate for each in found for candidate in each], record)
+
+        local = found_by(local_poles, floors, self.rough) if room > 0 else []
         # Half of the room is kept for what shows only once these are fitted.
         if len(clear := fresh(local, CLEAR)[: room // 2]) > 1:
-            yield replace(shape, poles=np.r_[shape.poles, clear])
-        for peak in loudest_peak(record, self.residual) if room > -3 else ():
-            placed = [pole for _, pole in local if same_peak(pole, peak, record)]
-            yield from each_of(fresh([(1, pole) for pole in [*placed, peak]], 0), 1)
+            yield self._plus(*clear)
+        if room > 0:
+            yield from self._splits()
+        for each in channels if room > -3 else ():
+            for peak in loudest_peak(each.record, each.residual):
+                placed = [pole for _, pole in local if same_peak(pole, peak, record)]
+                yield from each_of(fresh([(1, pole) for pole in [*placed, peak]], 0), 1)
         if room > 0:
             yield from each_of(fresh(local, self.tone_price), 2)
-            matched = matched_poles(record, self.residual, floor, shape.start)
+            matched = found_by(matched_poles, floors, shape.start)
             yield from each_of(fresh(matched, self.tone_price - 2), 3)
-        gain, angle = tone_candidate(record, self.residual, self.variance, shape)
+        gain, angle = max(
+            tone_candidate(each.record, each.residual, each.variance, shape) for each in channels
+        )
         least = self.tone_price - 2 if matters(1j * angle) else 5 * self.tone_price
         if gain > least and len(shape.tones) < MOST_TONES:
             yield replace(shape, tones=np.r_[shape.tones, angle])
         if room > 0:
-            yield from self._pole_in_the_taps(floor)
+            yield from self._pole_in_the_taps(floors)
             # The floor rises to meet a broad peak that was missed, and then hides it.
-            level = np.minimum(floor, 10 * np.median(floor[record.used]))
-            matched = matched_poles(record, self.residual, level, shape.start)
+            levels = [np.minimum(each, 10 * np.median(each[record.used])) for each in floors]
+            matched = found_by(matched_poles, levels, shape.start)
             yield from each_of(fresh(matched, self.pole_price), 2)
             # Two close modes that were fitted as one leave a residual on their own peak.
             for gain, pole in local[:2]:
                 if gain > CLEAR and any(same_peak(pole, other, record) for other in shape.poles):
-                    yield replace(shape, poles=np.r_[shape.poles, pole])
+                    yield self._plus(pole)
             if record.used[1] and np.abs(shape.poles).min(initial=1) > 3 * record.spacing:
-                integrator = complex(-0.1, 0.1) * record.spacing
-                yield replace(shape, poles=np.r_[shape.poles, integrator])
+                yield self._plus(complex(-0.1, 0.1) * record.spacing)  # an integrator
 
-    def _pole_in_the_taps(self, floor: np.ndarray) -> Iterator[Shape]:
+    def _splits(self) -> Iterator[Shape]:
+        """A second mode on a pole's peak, which another mix of the inputs drives."""
+        if min(len(self.u), len(self.channels)) == 1:
+            return
+        gains = [
+            (direction_of(self.channels, pole, self.shape.start)[0], pole)
+            for pole in self.shape.poles.tolist()
+            if not any(same_peak(pole, other, self.record) for other in self._single)
+        ]
+        for gain, pole in sorted(gains, key=lambda each: -each[0])[:2]:
+            if gain > self.tone_price:
+                yield self._plus(pole + 0.1j * abs(pole.real))
+                self._single.append(pole)
+
+    def _pole_in_the_taps(self, floors: list[np.ndarray]) -> Iterator[Shape]:
         """A well damped mode can hide in a long row of taps."""
-        shape = self.solution.shape
-        onset = onset_of_modes(self.record, self.solution)
-        cut = max(onset, min(self.rough, shape.start)) + 2
-        if shape.start - cut >= 6:
-            tail = taps_beside_modes(self.solution, onset)[1][cut - shape.first :]
-            residual = self.residual + self.record.filtered(tail, cut)
-            for _, pole in matched_poles(self.record, residual, floor, cut)[:2]:
-                yield replace(shape, poles=np.r_[shape.poles, pole], start=cut)
+        shape, onset = self.shape, onset_of_modes(self.channels)
+        cut, found = max(onset, min(self.rough, shape.start)) + 2, []
+        if shape.start - cut < 6:
+            return
+        for each, floor in zip(self.channels, floors, strict=True):
+            tail = taps_beside_modes(each.solution, onset)[1][cut - shape.first :]
+            residual = each.residual + each.record.filtered(tail, cut)
+            found += matched_poles(each.record, residual, floor, cut)
+        for _, pole in distinct(found, self.record)[:2]:
+            yield replace(self._plus(pole), start=cut)
 
     def _accepts(self, shape: Shape) -> bool:
         """Fit a proposal, and adopt it if it is worth its price."""
-        record, lines, before = self.record, self.lines(shape), self.solution.shape
+        record, lines, before = self.record, self.lines(shape), self.shape
         fitted, rough = refine(shape, lines, 6, enough=0.3), self.rough
         if len(shape.poles) > len(before.poles):
             if len(before.poles) < 3:
-                rough = rough_delay(record, fitted.solution, self.variance, self.earliest)
+                rough = rough_delay(self.channels, fitted.solutions, self.earliest)
             fitted = self._with_best_taps(fitted, rough)
         fitted = self._without_twins(fitted)
-        residual = fitted.solution.residual(record)
-        variance = noise_with_peaks(record, residual, fitted.shape.poles)
+        variances = [variance for _, variance in self._left_by(fitted)]
         # Both are judged on the same lines and by the new noise, which a missed mode cannot raise.
-        lines = record.lines(lines.index, variance)
+        lines = self._weighed(lines[0].index, variances)
         fitted = self._without_twins(refine(fitted.shape, lines, 4, enough=0.3))
         if self._score(fitted) > self._score(refine(before, lines, 2, enough=0.3)) - 1:
             return False
         if len(shape.poles) > len(before.poles):
-            if self._score(fitted) < 0.5 * self._score(Regressors(before, lines)):
+            if self._score(fitted) < 0.5 * self._score(Joint(before, lines)):
                 self._refused.clear()  # they were judged beside a far worse model
+                self._single.clear()
             fitted = self._with_best_taps(fitted, rough)
         fitted = self._without_twins(self._pruned(fitted, thorough=False))
-        if len(lines.index) < record.used.sum() and not self._holds_everywhere(fitted.solution):
+        if len(lines[0].index) < record.used.sum() and not self._holds_everywhere(fitted):
             return False
-        self.rough, self.variance = rough, variance
+        self.rough = rough
         skip = self._rows_to_skip(fitted.shape.start + 16)
+        for each, variance in zip(self.channels, variances, strict=True):
+            each.variance = variance
         if fitted.shape.start > record.skip and skip > record.skip:
-            self.record = Record(self.u, self.y, skip, record.band, record.masks)
-            self.variance = np.interp(self.record.angle, record.angle, variance)
-            fitted = Regressors(fitted.shape, self.lines(fitted.shape))
-        self.adopt(fitted.solution)
+            later = Record(self.u, self.channels[0].y, skip, record.band, record.masks)
+            for each in self.channels:
+                each.move_to(later)
+            fitted = Joint(fitted.shape, self.lines(fitted.shape))
+        self.adopt(fitted.solutions)
         return True
 
-    def _without_twins(self, fitted: Regressors) -> Regressors:
-        while (at := twin(fitted.shape, self.record)) is not None:
-            shape = replace(fitted.shape, poles=np.delete(fitted.shape.poles, at))
-            fitted = refine(shape, fitted.lines, 6, enough=0.3)
+    def _left_by(self, fitted: Joint) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each sensor's residual on every line, and the noise that it shows."""
+        for each, solution in zip(self.channels, fitted.solutions, strict=True):
+            residual = solution.residual(each.record)
+            yield residual, noise_with_peaks(each.record, residual, fitted.shape.poles)
+
+    def _without_twins(self, fitted: Joint) -> Joint:
+        while (at := twin(fitted.sensors)) is not None:
+            fitted = refine(fitted.shape.without(at), fitted.lines, 6, enough=0.3)
         return fitted
 
-    def _holds_everywhere(self, solution: Solution) -> bool:
+    def _holds_everywhere(self, fitted: Joint) -> bool:
         """Whether the lines that were not fitted are not the worse for this solution."""
-        record, residual = self.record, solution.residual(self.record)
-        costs = [
-            (np.log(variance) + np.abs(left) ** 2 / variance)[record.used].sum()
-            for left, variance in (
-                (self.residual, self.variance),
-                (residual, noise_with_peaks(record, residual, solution.shape.poles)),
-            )
-        ]
-        return bool(costs[1] < costs[0] + 10 + 1e-3 * record.used.sum())
+        used = self.record.used
+        before, after = (
+            sum((np.log(noise) + np.abs(left) ** 2 / noise)[used].sum() for left, noise in pairs)
+            for pairs in ([(e.residual, e.variance) for e in self.channels], self._left_by(fitted))
+        )
+        return bool(after < before + len(self.channels) * (10 + 1e-3 * used.sum()))
 
-    def _with_best_taps(self, fitted: Regressors, rough: int) -> Regressors:
+    def _with_best_taps(self, fitted: Joint, rough: int) -> Joint:
         shape = best_taps(fitted.shape, fitted.lines, rough, self.earliest)
         if (shape.first, shape.start) == (fitted.shape.first, fitted.shape.start):
             return fitted
         return min(fitted, refine(shape, fitted.lines, 6, enough=0.3), key=self._score)
 
-    def finish(self) -> Regressors:
+    def finish(self) -> Joint:
         """Prune the model, and fit what is left on many more lines."""
-        for _ in range(30 if self.missing.any() else 1):
-            shape = self.solution.shape
-            if self.adopt(refine(shape, self.lines(shape), 8).solution) < 0.5:
+        for _ in range(30 if any(each.missing.any() for each in self.channels) else 1):
+            if self.adopt(refine(self.shape, self.lines(self.shape), 8).solutions) < 0.5:
                 break
-        fitted = refine(self.solution.shape, self.lines(self.solution.shape), 8)
-        self.rough = rough_delay(self.record, fitted.solution, self.variance, self.earliest)
+        fitted = refine(self.shape, self.lines(self.shape), 8)
+        self.rough = rough_delay(self.channels, fitted.solutions, self.earliest)
         fitted = self._pruned(self._with_best_taps(fitted, self.rough), thorough=True)
-        self.adopt(fitted.solution)
-        lines = self.lines(fitted.shape, FINAL_LINES)
+        self.adopt(fitted.solutions)
+        lines = self.lines(fitted.shape, FINAL_LINES // len(self.channels))
         fitted = self._without_twins(refine(fitted.shape, lines, 5, enough=0.01))
-        self.adopt(fitted.solution)
-        return Regressors(fitted.shape, self.record.lines(lines.index, self.variance))
+        self.adopt(fitted.solutions)
+        variances = [each.variance for each in self.channels]
+        return Joint(fitted.shape, self._weighed(lines[0].index, variances))
 
-    def _pruned(self, fitted: Regressors, thorough: bool) -> Regressors:
+    def _pruned(self, fitted: Joint, thorough: bool) -> Joint:
         while True:
             for option in self._simpler(fitted, thorough):
                 trial = refine(option, fitted.lines, 4, enough=0.3)
@@ -249,21 +291,24 @@ class Search:
             else:
                 return fitted
 
-    def _simpler(self, fitted: Regressors, thorough: bool) -> Iterator[Shape]:
+    def _simpler(self, fitted: Joint, thorough: bool) -> Iterator[Shape]:
         """The shape without a weak pole or tone, with a pole as a tone, or with none that grows."""
         shape, spacing = fitted.shape, self.record.spacing
-        driven, free = evidence(fitted)
+        driven, free = fitted.evidence()
+        doubtful = lookalikes(fitted.sensors) if thorough else []
         for at in np.flatnonzero(free[len(driven) :][: len(shape.tones)] < 2 * self.tone_price):
             yield replace(shape, tones=np.delete(shape.tones, at))
         for at in np.argsort(driven):
-            pole, without = shape.poles[at], replace(shape, poles=np.delete(shape.poles, at))
+            pole, without = shape.poles[at], shape.without(at)
             blunt = -pole.real > min(0.3 * pole.imag, 0.1)
-            if driven[at] < (10 if thorough else 1) * self.pole_price or (thorough and blunt):
+            weak = driven[at] < (10 if thorough else 1) * self.pole_price
+            if weak or (thorough and blunt) or at in doubtful:
                 yield without
             # A sharp pole can catch on one line of a wider peak, and come out growing.
             if pole.real > 0 and driven[at] > self.pole_price and pole.imag > 3 * spacing:
-                wider = complex(-2 * pole.real - 3 * spacing, pole.imag)
-                yield replace(without, poles=np.r_[without.poles, wider])
+                yield without.plus(
+                    complex(-2 * pole.real - 3 * spacing, pole.imag), shape.directions[at]
+                )
             steady = -pole.real < 0.6 * spacing and pole.imag > 3 * spacing
             if steady and driven[at] < 30 * self.pole_price and len(shape.tones) < MOST_TONES:
                 yield replace(without, tones=np.r_[shape.tones, pole.imag])
@@ -276,25 +321,3 @@ def _skirts(record: Record) -> tuple[float, ...]:
         count = int(np.clip((high - low) / record.spacing / 4, 2, MOST_SKIRTS))
         angles += list(np.linspace(low, high, count + 2)[1:-1])
     return tuple(angles)
-
-
-def evidence(fitted: Regressors) -> tuple[np.ndarray, np.ndarray]:
-    """What the cost would rise by without each residue, and without each free motion."""
-    inverse = solve(fitted.gram, np.eye(len(fitted.gram)))
-    rises = []
-    for at in range(0, fitted.shape.free.stop, 2):
-        pair = fitted.solution.coefficients[at : at + 2]
-        rises.append(pair @ solve(inverse[at : at + 2, at : at + 2], pair))
-    count = len(fitted.shape.poles)
-    return np.array(rises[:count]), np.array(rises[count:])
-
-
-def twin(shape: Shape, record: Record) -> int | None:
-    """The later of two poles that share a peak, as they do to mimic a mode that is not linear."""
-    for (_, first), (at, second) in itertools.combinations(enumerate(shape.poles), 2):
-        narrow, wide = sorted(abs(each.real) + record.spacing / 2 for each in (first, second))
-        apart = abs(first.imag - second.imag)
-        alike = wide < 6 * narrow and apart < min(narrow + wide, DISTINCT * first.imag)
-        if first.imag > 3 * record.spacing and (alike or abs(first - second) < 0.7 * narrow):
-            return at
-    return None
