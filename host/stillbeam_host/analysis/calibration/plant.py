@@ -1,26 +1,38 @@
-"""The fit, cut down to what `MultiModeEKF` carries, and written as its tables."""
+"""A structure as `MultiModeEKF` carries it: n modes, S sensors and A actuators.
 
-from dataclasses import dataclass, replace
+z[k+1] = pole z[k] + (1 - pole) static @ u[k - delay]
+y[k]   = Re(shape @ z[k]) + sum_j feedthrough[:, :, j] @ u[k - 1 - j] + slow + hum + offset
+"""
+
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import modal_model, modal_start
-
-from ..modal import ModalFit
-
-_LEAST_DAMPING = 1e-4  # a fit to a short record can give less, or below zero
-_MOST_SLOW = 2
-_MOST_LEAD = np.pi / 8
+from stillbeam.companion import modal_start
 
 
 def rounded(value: float, digits: int = 5) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _polar(gain: complex) -> dict[str, float]:
-    return {"gain": rounded(abs(gain)), "phase_deg": round(float(np.angle(gain, deg=True)), 2)}
+def by_channel(values: Any) -> Any:
+    """For a rig's table: a list, or a plain number where there is one channel."""
+    listed = [float(each) for each in np.ravel(values)]
+    return listed[0] if len(listed) == 1 else listed
+
+
+def polar(values: Any, size: str = "gain", angle: str = "phase_deg") -> dict[str, Any]:
+    """The two keys of a rig's table that hold a complex number for each channel."""
+    return {
+        size: by_channel([rounded(each) for each in np.abs(np.ravel(values))]),
+        angle: by_channel([round(float(each), 2) for each in np.angle(np.ravel(values), deg=True)]),
+    }
+
+
+def _phasors(table: dict[str, Any], size: str, angle: str) -> np.ndarray:
+    return np.ravel(table.get(size, 1.0)) * np.exp(1j * np.radians(table.get(angle, 0.0)))
 
 
 def pairs(residues: np.ndarray, poles: np.ndarray, q: np.ndarray) -> np.ndarray:
@@ -31,86 +43,71 @@ def pairs(residues: np.ndarray, poles: np.ndarray, q: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Plant:
-    """`tables` begins with the lowest mode. `hums` are (radians a sample, amplitude)."""
+    """`tables` and `slow` are as in a rig, and the lowest mode comes first.
+
+    `feedthrough` is (S, A, taps) and `noise` is (S,).
+    `hums` are (radians a sample, amplitude, the sensor's index from 0).
+    """
 
     ts: float
-    tables: list[dict[str, float]]
+    tables: list[dict[str, Any]]
     delay: int
-    feedthrough: list[float]
-    slow: list[dict[str, float]]
-    hums: list[tuple[float, float]]
-    noise: float
+    feedthrough: np.ndarray
+    slow: list[dict[str, Any]]
+    hums: list[tuple[float, float, int]]
+    noise: np.ndarray
 
     @cached_property
-    def modes(self) -> list[Any]:
-        """As the estimator itself reads them."""
-        gains = {"bandwidth": 0, "quadrature": 0}
-        return [modal_start.Mode(t | gains, self.ts, t is self.tables[0]) for t in self.tables]
+    def _exponents(self) -> np.ndarray:
+        hertz, damping = np.transpose(
+            [(t["frequency_hz"], t["damping_ratio"]) for t in self.tables]
+        )
+        return 2 * np.pi * self.ts * hertz * (1j * np.sqrt(1 - damping**2) - damping)
 
-    def each(self, name: str) -> np.ndarray:
-        return np.array([getattr(mode, name) for mode in self.modes])
+    @property
+    def angles(self) -> np.ndarray:
+        """Of the poles, in radians a sample."""
+        return self._exponents.imag
+
+    @property
+    def decays(self) -> np.ndarray:
+        return -self._exponents.real
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """The angles that the modes would have if none were aliased, as their decays tell."""
+        unfolded = np.maximum(self.angles, self.decays / modal_start.ALIASED_DAMPING)
+        return np.r_[self.angles[0], unfolded[1:]]
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        return np.exp(self._exponents)
+
+    @cached_property
+    def statics(self) -> np.ndarray:
+        """(n, A)"""
+        return np.array([_phasors(table, "gain", "phase_deg") for table in self.tables])
+
+    @cached_property
+    def drives(self) -> np.ndarray:
+        """(n, A)"""
+        return self.statics * (1 - self.poles)[:, None]
+
+    @cached_property
+    def shapes(self) -> np.ndarray:
+        """(S, n)"""
+        return np.array([_phasors(table, "shape", "shape_deg") for table in self.tables]).T
 
     def response(self, angle: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
-        """At radians a sample. `shift` turns the poles, and leaves the static response alone."""
-        q, static = np.exp(1j * angle), self.each("static")
-        poles = self.each("pole") * np.exp(1j * shift)
-        delayed = pairs(static * (1 - poles), poles, q).sum(axis=0)
+        """(F, S, A) at radians a sample. `shift` turns the poles, and keeps the static response."""
+        q, poles = np.exp(1j * angle), self.poles * np.exp(1j * shift)
+        residues = np.einsum("si,ia,i->isa", self.shapes, self.statics, (1 - poles) / 2)
+        delayed = np.tensordot(1 / (q[:, None] - poles), residues, 1)
+        delayed += np.tensordot(1 / (q[:, None] - poles.conj()), residues.conj(), 1)
         for table in self.slow:
-            exponent = complex(-table["rate"], 2 * np.pi * table["frequency_hz"]) * self.ts
-            residue = modal_start.static_response(table) * self.ts
-            delayed += pairs(np.array([residue]), np.exp([exponent]), q)[0]
-        return delayed * q**-self.delay + np.polyval([*self.feedthrough[::-1], 0], 1 / q)
-
-
-def _with_whole_delay(fit: ModalFit) -> ModalFit:
-    """The same response, with the lags of amplifier and filter counted as delay.
-
-    The lowest mode's gain then keeps its phase when its frequency changes.
-    """
-    pole = fit.poles[fit.lowest]
-    # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
-    behind = (_MOST_LEAD - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
-    more = round((behind - _MOST_LEAD) / np.angle(pole))
-    more = max(min(more, modal_model.LONGEST_DELAY - fit.lag), 0)
-    poles, residues = np.r_[fit.poles, fit.slow_poles], np.r_[fit.residues, fit.slow_residues]
-    fir = np.r_[fit.fir, np.zeros(max(fit.lag + more - len(fit.fir), 0))]
-    fir[fit.lag : fit.lag + more] += (poles ** np.arange(more)[:, None] @ residues).real
-    return replace(
-        fit,
-        lag=fit.lag + more,
-        fir=fir,
-        residues=fit.residues * fit.poles**more,
-        slow_residues=fit.slow_residues * fit.slow_poles**more,
-    )
-
-
-def from_fit(fit: ModalFit, hums: list[tuple[float, float]], least_noise: float) -> Plant:
-    """`hums` are the tones that are pick-up, as (hertz, amplitude)."""
-    fit, ts = _with_whole_delay(fit), fit.ts
-    tables = []
-    for at in sorted(range(len(fit.poles)), key=lambda at: at != fit.lowest):
-        tables.append(
-            {
-                "frequency_hz": rounded(fit.frequency_hz[at], 7),
-                "damping_ratio": rounded(max(fit.damping_ratio[at], _LEAST_DAMPING), 4),
-                **_polar(fit.residues[at] / (1 - fit.poles[at])),
-            }
-        )
-    exponents = np.log(fit.slow_poles.astype(complex)) / ts
-    slow = [
-        {
-            "rate": rounded(max(-exponents[at].real, 0)),
-            "frequency_hz": rounded(exponents[at].imag / (2 * np.pi)),
-            **_polar(fit.slow_residues[at] / ts),
-        }
-        for at in np.argsort(-np.abs(fit.slow_residues))[:_MOST_SLOW]
-    ]
-    return Plant(
-        ts=ts,
-        tables=tables,
-        delay=fit.lag,
-        feedthrough=[rounded(tap) for tap in fit.fir[: modal_model.MOST_TAPS]],
-        slow=slow,
-        hums=[(2 * np.pi * ts * hertz, amplitude) for hertz, amplitude in hums],
-        noise=rounded(max(fit.noise, least_noise), 3),
-    )
+            pole = np.exp([complex(-table["rate"], 2 * np.pi * table["frequency_hz"]) * self.ts])
+            drives = _phasors(table, "gain", "phase_deg") * self.ts
+            delayed[:, table.get("sensor", 1) - 1] += pairs(drives, pole, q).T
+        ages = np.exp(-1j * np.outer(angle, 1 + np.arange(self.feedthrough.shape[2])))
+        direct = np.tensordot(ages, self.feedthrough, (1, 2))
+        return delayed * (q**-self.delay)[:, None, None] + direct

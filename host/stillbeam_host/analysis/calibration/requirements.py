@@ -1,0 +1,32 @@
+"""What every design must meet, and the frequencies at which a search looks."""
+
+import numpy as np
+
+from .plant import Plant
+
+MARGIN = 0.5  # the least singular value of I + L, with the loop broken at the actuators
+AIMED_MARGIN = 0.535  # leaves room for the measurement's own error
+SHIFT, SHIFTED_MARGIN = 0.01, 0.3  # the modes may move this far before the estimator follows
+MOST_MISMATCH = 0.7  # below 1, a loop that is stable on the model is so on the measured response
+REST_SHARE = 0.03  # of an actuator's limit: the RMS that noise and hum may cause
+MOST_CANCELLED = 2  # hums of a sensor
+
+
+def grid(plant: Plant, around_each: int = 30) -> np.ndarray:
+    """Radians a sample, dense around each pole and each hum."""
+    hums = list(dict.fromkeys(hum[0] for hum in plant.hums))[:MOST_CANCELLED]
+    centres = [*zip(plant.angles, plant.decays, strict=True)]
+    centres += [(angle, 0.002 * plant.angles[0]) for angle in hums]
+    steps = np.sinh(np.linspace(-5, 5, around_each))
+    everywhere = np.geomspace(plant.angles.min() / 100, np.pi, 200)
+    angle = np.unique(np.concatenate([everywhere, *(at + width * steps for at, width in centres)]))
+    return angle[(angle > 0) & (angle <= np.pi)]
+
+
+def telling(plant: Plant, angle: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the measured points between each two of the grid's, the furthest from the model."""
+    error = np.linalg.norm((measured - plant.response(angle)) / plant.noise[:, None], axis=(1, 2))
+    bands = np.searchsorted(grid(plant), angle)
+    order = np.lexsort((-error, bands))
+    chosen = order[np.unique(bands[order], return_index=True)[1]]
+    return angle[chosen], measured[chosen]
