@@ -29,19 +29,24 @@ def _left_out(rig: rigs.Rig) -> list[str]:
     return found + ["[startup]"] * bool(rig.startup)
 
 
-def _unused(rig: rigs.Rig) -> list[str]:
+def _unused(rig: rigs.Rig, sensors: int, actuators: int) -> list[str]:
     found = [
         f"sensor {number} ({each.pin}) was not measured, and the new rig does not control from it"
-        for number, each in enumerate(rig.sensors[1:], 2)
+        for number, each in enumerate(rig.sensors[sensors:], sensors + 1)
     ]
     return found + [
         f"actuator {number} ({each.pin}) was not measured, and the new rig holds it at 0 V"
-        for number, each in enumerate(rig.actuators[1:], 2)
+        for number, each in enumerate(rig.actuators[actuators:], actuators + 1)
     ]
 
 
-def inherited(rig: rigs.Rig, parts: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The table of `rig` with the new `parts`, and warnings of what that leaves out."""
+def inherited(
+    rig: rigs.Rig, parts: dict[str, Any], measured: tuple[int, int] = (1, 1)
+) -> tuple[dict[str, Any], list[str]]:
+    """The table of `rig` with the new `parts`, and warnings of what that leaves out.
+
+    `measured` counts the sensors and the actuators that the parts use.
+    """
     kept = {key: value for key, value in rig.table.items() if key.lower() not in REPLACED}
     left_out = _left_out(rig)
     for band in [each.arguments["cancel"] for each in rig.parts if "cancel" in each.arguments][:1]:
@@ -60,4 +65,4 @@ def inherited(rig: rigs.Rig, parts: dict[str, Any]) -> tuple[dict[str, Any], lis
         f"the new rig leaves out {', '.join(left_out)}: its control is designed for MultiModeEKF"
         " and LQR alone"
     ]
-    return kept | parts, warnings * bool(left_out) + _unused(rig)
+    return kept | parts, warnings * bool(left_out) + _unused(rig, *measured)

@@ -1,25 +1,30 @@
 """Fits a record, designs the control, and gathers what the user is told."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import UserError
 from ...rig import Rig
 from ...support.progress import progress
-from ..modal import ModalFit, fit_beside_tones, fit_modes, measured_response
+from ..modal import ModalFit, fit_beside_tones, fit_sensors, measured_response
+from ..modal.record import Band
 from . import refusals
-from .design import Design, design
-from .feedback import controlled_damping, unpack
+from .dead_channels import sensor_name
+from .design import design
+from .from_fit import clearest, from_fit
 from .inheritance import inherited
-from .plant import Plant, from_fit, rounded
+from .plant import Plant, rounded
 from .tones import Tone, decided
 
-_DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD, _SMALL_GAIN = 0.2, 2.5, 10, 10
-_NOISY_SHARE = 0.05  # of the actuator's limit
-_CYCLES_A_MODE, _CLOCK_HZ = 2400, 168e6
+MOST_MODES = 12
+_DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD = 0.2, 2.5, 10
+_CYCLES_A_MODE, _CLOCK_HZ = 1100, 168e6
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,10 @@ class Calibration:
     """`table` is the new rig's, with its files in `folder`. The lowest of `modes` comes first.
 
     `source` is the text of the rig file that was measured, if there was one.
-    `controlled` is the response to a voltage added at the actuator, and `loop` is L.
+    The responses are by frequency, sensor and actuator, and `coherence` by frequency and sensor.
+    `controlled` is the response to a voltage added at an actuator, and `loop` is L, broken there.
+    `reach` is each actuator's share of each mode. `predicted_db` is how far the whole structure's
+    deflection will fall under a random force.
     """
 
     table: dict[str, Any]
@@ -44,13 +52,16 @@ class Calibration:
     controlled: np.ndarray
     loop: np.ndarray
     coherence: np.ndarray
+    reach: np.ndarray
+    predicted_db: float
 
     @property
     def hum_hz(self) -> list[float]:
-        return [tone.frequency_hz for tone in self.tones if tone.hum]
+        return list(dict.fromkeys(tone.frequency_hz for tone in self.tones if tone.hum))
 
 
-def _guess_hz(rig: Rig) -> float | None:
+def guess_hz(rig: Rig) -> float | None:
+    """The lowest frequency that the rig states."""
     for part in rig.parts:
         stated = (part.arguments.get("modes") or [part.arguments])[0]
         if part.role == "estimator" and isinstance(stated, dict) and "frequency_hz" in stated:
@@ -58,128 +69,147 @@ def _guess_hz(rig: Rig) -> float | None:
     return None
 
 
-def _parts(plant: Plant, chosen: Design, follow: bool) -> dict[str, Any]:
-    damping, bandwidths, quadrature = unpack(chosen.setting)
-    modes = [t | {"bandwidth": float(b)} for t, b in zip(plant.tables, bandwidths, strict=True)]
-    modes[0]["quadrature"] = float(quadrature[0])
-    hum = [
-        {
-            "frequency_hz": rounded(min(angle, np.pi) / (2 * np.pi * plant.ts), 7),
-            "amplitude": rounded(amplitude, 3),
-            "cancel": angle in chosen.cancelled,
-        }
-        for angle, amplitude in plant.hums
-    ]
-    estimator = {"type": "MultiModeEKF", "modes": modes, "delay": plant.delay}
-    estimator |= {"noise_floor": plant.noise}
-    optional = {"hum": hum, "slow": plant.slow, "feedthrough": plant.feedthrough}
-    estimator |= {key: value for key, value in optional.items() if value}
-    estimator |= {} if follow else {"follow": False}
-    return {"estimator": [estimator], "controller": [{"type": "LQR", "damping": damping.tolist()}]}
-
-
-def _warnings(fit: ModalFit, lowest: dict[str, float], guess: float | None) -> list[str]:
-    hertz, ts, found = lowest["frequency_hz"], fit.ts, []
-    if (misfit := refusals.unexplained_share(fit)) > _DOUBTFUL_FIT:
-        found.append(
-            f"the modes leave {misfit:.0%} of the response unexplained:"
-            " a longer or stronger record, with no other forces, may give better control"
-        )
+def _warnings(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> list[str]:
+    hertz, guess, ts, found = plant.tables[0]["frequency_hz"], guess_hz(rig), rig.ts, []
+    for at, fit in enumerate(fits):
+        if (misfit := refusals.unexplained_share(fit)) > _DOUBTFUL_FIT:
+            where = f" at {sensor_name(rig, at)}" * (len(fits) > 1)
+            found.append(
+                f"the modes leave {misfit:.0%} of the response{where} unexplained:"
+                " a longer or stronger record, with no other forces, may give better control"
+            )
     if guess and not 1 / _FAR_FROM_GUESS < hertz / guess < _FAR_FROM_GUESS:
         found.append(
             f"the lowest mode was found at {hertz:.4g} Hz, and the rig's guess was {guess:.4g} Hz:"
             " look in the figure for a mode that was missed"
         )
-    if len(fit.left_out_hz):
-        listed = ", ".join(f"{each:.4g}" for each in fit.left_out_hz)
+    if _is_crowded(fits[0], plant):
+        listed = ", ".join(f"{each:.4g}" for each in fits[0].left_out_hz)
         found.append(
-            f"there are more than six modes: those at {listed} Hz count in the margin but are not"
-            " damped, and the rig does not follow changes"
+            f"there are more than {len(plant.tables)} modes: those at {listed} Hz count in the"
+            " margin but are not damped, and the rig does not follow changes"
         )
     if hertz * ts * _FEW_A_PERIOD > 1:
         found.append(f"a period has only {1 / (hertz * ts):.1f} samples: a lower ts damps better")
-    if lowest["controlled_damping_ratio"] < _SMALL_GAIN * lowest["damping_ratio"] < 0.3:
-        found.append(
-            "the margin and the noise allow only a little damping:"
-            " a shorter delay, a quieter sensor or a stronger actuator would allow more"
-        )
-    if _CYCLES_A_MODE * len(fit.poles) > 0.7 * _CLOCK_HZ * ts:
+    if _CYCLES_A_MODE * len(plant.tables) > 0.7 * _CLOCK_HZ * ts:
         found.append("a tick may not fit the sample time: run stillbeam bench --port to see")
     return found
 
 
-def _as_the_loop_reads(fit: ModalFit, u: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+def _is_crowded(fit: ModalFit, plant: Plant) -> bool:
+    """Whether modes were left out for want of room, and not for being faint."""
+    return bool(len(fit.left_out_hz)) and len(plant.tables) == len(fit.poles)
+
+
+def from_modes(
+    rig: Rig,
+    fits: Sequence[ModalFit],
+    hertz: np.ndarray,
+    measured: np.ndarray,
+    coherence: np.ndarray,
+    noise: ArrayLike | None = None,
+    tones: Sequence[Tone] = (),
+    doubts: Sequence[str] = (),
+) -> Calibration:
+    """All that follows the fit. The margin is held on `measured`, the response at `hertz`.
+
+    `noise` is each sensor's, in place of the fit's. `doubts` join the warnings.
+    """
+    sensors, actuators = measured.shape[1:]
+    rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[:sensors]]
+    noise = [fit.noise for fit in fits] if noise is None else noise
+    plant, angle = from_fit(fits, tones, np.maximum(noise, rounding)), 2 * np.pi * rig.ts * hertz
+    ends = [each.limits for each in rig.actuators[:actuators]]
+    limits = np.array([min(-low, high) or (high - low) / 2 for low, high in ends])
+    chosen = design(plant, angle, measured, limits)
+    if not chosen.damps:
+        raise UserError(
+            "a poor fit: the measured response is too far from the modes for any safe control."
+            " Record for longer, with an input that reaches every frequency"
+        )
+    # A mode that is left out would draw the estimate of another to itself.
+    estimator = chosen.estimator | ({"follow": False} if _is_crowded(fits[0], plant) else {})
+    parts = {"estimator": [estimator], "controller": [chosen.controller]}
+    table, omissions = inherited(rig, parts, (sensors, actuators))
+    return Calibration(
+        table=table,
+        folder=rig.folder,
+        source=rig.text,
+        modes=[
+            {key: mode[key] for key in ("frequency_hz", "damping_ratio")}
+            | {"controlled_damping_ratio": rounded(controlled, 3)}
+            for mode, controlled in zip(plant.tables, chosen.damping, strict=True)
+        ],
+        delay_s=clearest(fits).delay_s,
+        margin=chosen.margin,
+        warnings=[*_warnings(rig, fits, plant), *doubts, *chosen.warnings, *omissions],
+        tones=list(tones),
+        frequency_hz=hertz,
+        measured=measured,
+        fitted=plant.response(angle),
+        controlled=chosen.controlled,
+        loop=chosen.loop,
+        coherence=coherence,
+        reach=chosen.reach,
+        predicted_db=chosen.reduction_db,
+    )
+
+
+def _as_the_loop_reads(fits: Sequence[ModalFit], u: np.ndarray, y: np.ndarray) -> np.ndarray | None:
     """`y` as it was just before each row's `u`, if the record has it from just after."""
-    if (misfit := refusals.unexplained_share(fit)) < _DOUBTFUL_FIT / 4:
+    misfits = np.array([refusals.unexplained_share(fit) for fit in fits])
+    if misfits.max() < _DOUBTFUL_FIT / 4:
         return None
-    sooner = fit_modes(u, y, fit.ts, earliest=0, masks=fit.search.record.masks)
-    if refusals.unexplained_share(sooner) > misfit / 2:
+    masks = fits[0].channel.record.masks
+    sooner = fit_sensors(u, y, fits[0].ts, most_modes=MOST_MODES, earliest=0, masks=masks)
+    if not any(map(np.less_equal, map(refusals.unexplained_share, sooner), misfits / 2)):
         return None
-    at_once = sooner.simulate([1.0, 0.0, 0.0])[0]
-    return y - at_once * np.diff(u, prepend=u[0])
+    at_once = [[fit.simulate([1.0, 0.0, 0.0], at)[0] for fit in sooner] for at in range(len(u.T))]
+    return y - np.diff(u, axis=0, prepend=u[:1]) @ at_once
 
 
-def calibrate(rig: Rig, u: np.ndarray, y: np.ndarray) -> Calibration:
-    """`u` is in volts, held from each row on, and `y` in the first sensor's units."""
-    u, y, guess = np.asarray(u, float), np.asarray(y, float), _guess_hz(rig)
+def _columns(u: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """A last actuator that was not driven is left out: `loop.excite` drives only the first."""
+    u, y = (np.column_stack([np.asarray(each, float)]) for each in (u, y))
+    while len(u) and u.shape[1] > 1 and np.ptp(u[:, -1]) == 0:
+        u = u[:, :-1]
+    return u, y
+
+
+def calibrate(rig: Rig, u: ArrayLike, y: ArrayLike) -> Calibration:
+    """`u` is in volts, held from each row on, and `y` in the sensors' units.
+
+    Each is a vector, or has columns for the rig's first so many actuators or sensors.
+    """
+    (u, y), guess = _columns(u, y), guess_hz(rig)
     refusals.require_usable_record(rig, u, y)
     if guess:  # a mode this fast could appear anywhere, so the fit would not show it
         refusals.require_enough_samples(guess, rig.ts, "the guessed mode", slack=1.6)
     with progress("fitting", None, 100, " %") as bar:
 
         def advance(done: float) -> None:
-            bar.update(max(int(90 * done) - bar.n, 0))
+            bar.update(max(int(80 * done) - bar.n, 0))
 
-        fit, drifting = fit_beside_tones(
-            lambda masks: fit_modes(u, y, rig.ts, guess_hz=guess, masks=masks, progress=advance)
-        )
-        if (earlier := _as_the_loop_reads(fit, u, y)) is not None:
-            y = earlier
-            fit = fit_modes(u, y, rig.ts, guess_hz=guess, masks=fit.search.record.masks)
-        refusals.require_usable_fit(fit, u, guess)
-        hertz, measured, _, coherence = measured_response(u, y, rig.ts, fit)
-        tones, doubts = decided(fit, drifting, rig.sensors[0])
-        hums = [(tone.frequency_hz, tone.amplitude) for tone in tones if tone.hum]
-        plant = from_fit(fit, hums, abs(rig.sensors[0].scale) / np.sqrt(12))
-        low, high = rig.actuators[0].limits
-        limit, angle = min(-low, high) or (high - low) / 2, 2 * np.pi * rig.ts * hertz
-        chosen = design(plant, angle, measured, limit)
-    if not unpack(chosen.setting)[0].any():
-        raise UserError(
-            "a poor fit: the measured response is too far from the modes for any safe control."
-            " Record for longer, with an input that reaches every frequency"
-        )
+        def fitted(y: np.ndarray, masks: Sequence[Band]) -> list[ModalFit]:
+            return fit_sensors(
+                u, y, rig.ts, most_modes=MOST_MODES, guess_hz=guess, masks=masks, progress=advance
+            )
 
-    modes = [
-        {key: table[key] for key in ("frequency_hz", "damping_ratio")}
-        | {"controlled_damping_ratio": rounded(controlled, 3)}
-        for table, controlled in zip(
-            plant.tables, controlled_damping(plant, chosen.setting), strict=True
+        fits, drifting = fit_beside_tones(partial(fitted, y))
+        tones, doubts = [], []
+        if (earlier := _as_the_loop_reads(fits, u, y)) is not None:
+            fits = fitted(earlier, fits[0].channel.record.masks)
+            doubts.append(
+                "y answers to the u of its own row, which a board reads one sample later."
+                " The design allows for that, if u was held from each row on"
+            )
+        refusals.require_usable_fit(rig, fits, u, guess)
+        for at, fit in enumerate(fits):
+            heard, unsure = decided(rig, at, fit, drifting[at])
+            tones += heard
+            doubts += unsure
+        hertz, measured, _, coherence = zip(
+            *(measured_response(u, fit.channel.y, rig.ts, fit) for fit in fits), strict=True
         )
-    ]
-    warnings = _warnings(fit, modes[0], guess) + doubts
-    if earlier is not None:
-        warnings.append(
-            "y answers to the u of its own row, which a board reads one sample later."
-            " The design allows for that, if u was held from each row on"
-        )
-    if chosen.rest_volts > _NOISY_SHARE * limit:
-        warnings.append(f"noise and hum will drive the actuator at {chosen.rest_volts:.2g} V RMS")
-    # A mode that is left out would draw the estimate of another to itself.
-    table, omissions = inherited(rig, _parts(plant, chosen, follow=not len(fit.left_out_hz)))
-    return Calibration(
-        table=table,
-        folder=rig.folder,
-        source=rig.text,
-        modes=modes,
-        delay_s=fit.delay_s,
-        margin=float(np.abs(1 + chosen.loop).min()),
-        warnings=warnings + omissions,
-        tones=tones,
-        frequency_hz=hertz,
-        measured=measured,
-        fitted=plant.response(angle),
-        controlled=measured / (1 + chosen.loop),
-        loop=chosen.loop,
-        coherence=coherence,
-    )
+        responses = hertz[0], np.stack(measured, axis=1), np.stack(coherence, axis=1)
+        return from_modes(rig, fits, *responses, tones=tones, doubts=doubts)

@@ -25,29 +25,51 @@ _COMMENTS = {
     "feedthrough": "Crosstalk and lags: the reading for one volt, 1, 2, 3 ... samples ago.",
     "follow": "Whether to follow changes of the structure.",
     "damping": "The damping ratio that control adds to each mode. Less leaves more margin.",
+    "shares": "For each mode, the share of that damping that each actuator gives.",
+    "lead_deg": "For each mode, how far each actuator's feedback leads pure damping.",
+}
+_OF_SEVERAL_CHANNELS = {
+    "modes": "The lowest comes first. A path's static response is its sensor's `shape` times its\n"
+    "# actuator's `gain`.",
+    "noise_floor": "Each sensor's standard deviation at rest.",
+    "hum": "What each sensor picks up, at the frequencies where it appears. It is not fought.",
+    "feedthrough": "Crosstalk and lags, by sensor and actuator: for one volt, 1, 2, 3 ... samples ago.",
 }
 _FORMER_COMMENTS = ("Steady tones that are no modes, at the frequencies where they appear.",)
-_OWN_LINES = {_HEADING, *(f"# {each}\n" for each in (*_COMMENTS.values(), *_FORMER_COMMENTS))}
+_OWN_LINES = {_HEADING} | {
+    line
+    for comment in (*_COMMENTS.values(), *_OF_SEVERAL_CHANNELS.values(), *_FORMER_COMMENTS)
+    for line in f"# {comment}\n".splitlines(True)
+}
 
 
-def _scalar(value: Any) -> str:
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
     return tomlkit.item(value).as_string()
 
 
-def _value(value: Any) -> str:
-    if not isinstance(value, list):
-        return _scalar(value)
-    if isinstance(value[0], dict):
-        rows = (", ".join(f"{key} = {_scalar(row[key])}" for key in row) for row in value)
-        return "[\n" + "".join(f"    {{ {row} }},\n" for row in rows) + "]"
-    lines = textwrap.wrap(", ".join(map(_scalar, value)), 96, break_on_hyphens=False)
-    return f"[{lines[0]}]" if len(lines) == 1 else "[\n    " + "\n    ".join(lines) + ",\n]"
+def _value(value: Any, indent: str = "") -> str:
+    """A list has a line for each table or list in it, and its numbers are wrapped."""
+    if not isinstance(value, list) or not value:
+        return _inline(value)
+    inner = indent + "    "
+    if isinstance(value[0], dict | list):
+        lines = [_value(each, inner) + "," for each in value]
+    else:
+        numbers = ", ".join(map(_inline, value)) + ","
+        lines = textwrap.wrap(numbers, 101 - len(inner), break_on_hyphens=False)
+        if len(lines) == 1:
+            return _inline(value)
+    return "[\n" + "".join(f"{inner}{line}\n" for line in lines) + indent + "]"
 
 
-def _part(role: str, table: dict[str, Any]) -> str:
+def _part(role: str, table: dict[str, Any], comments: dict[str, str]) -> str:
     text = f"\n[[{role}]]\n"
     for key, value in table.items():
-        text += f"# {_COMMENTS[key]}\n" if key in _COMMENTS else ""
+        text += f"# {comments[key]}\n" if key in comments else ""
         text += f"{key} = {_value(value)}\n"
     return text
 
@@ -107,7 +129,10 @@ def _wiring(calibration: Calibration, folder: Path) -> str:
 
 
 def save(calibration: Calibration, path: Path) -> None:
-    parts = [_part(role, calibration.table[role][0]) for role in ("estimator", "controller")]
+    comments = _COMMENTS | (_OF_SEVERAL_CHANNELS if calibration.measured[0].size > 1 else {})
+    parts = [
+        _part(role, calibration.table[role][0], comments) for role in ("estimator", "controller")
+    ]
     text = _HEADING + _wiring(calibration, path.parent) + "".join(parts)
     rigs.from_table(tomllib.loads(text), folder=path.parent)
     with replacing(path) as draft:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rig.channels import Sensor
+from ...rig import Rig
 from ..modal import HeardTone, ModalFit
 from ..modal.drifting import SHORTEST_REST
-from .refusals import rest_samples
+from .dead_channels import sensor_name
 
 _MAINS_HZ, _FEWEST_MULTIPLES, _MOST_MULTIPLES = (50, 60), 3, 13
 _TOLERANCE = 0.002  # of a frequency: a grid stays within it, and an induction motor slips by more
@@ -16,13 +16,17 @@ _MOST_PICK_UP = 0.01  # of the sensor's range, as an amplitude
 
 
 class Tone(NamedTuple):
-    """At its apparent frequency. `masked_hz` is the band that the fit left to it, if it drifts."""
+    """At its apparent frequency. `masked_hz` is the band that the fit left to it, if it drifts.
+
+    `sensor` counts from 0. A tone is listed for each sensor that hears it.
+    """
 
     frequency_hz: float
     amplitude: float
     hum: bool
     reason: str
     masked_hz: tuple[float, float] | None
+    sensor: int = 0
 
     @property
     def decision(self) -> str:
@@ -31,7 +35,7 @@ class Tone(NamedTuple):
 
 def _steady_at_rest(fit: ModalFit) -> list[HeardTone]:
     """One that is absent at rest is distortion: a sensor on its own clock makes such beats."""
-    rest = (fit.search.y - fit.offset)[: rest_samples(fit.search.u)]
+    rest = (fit.channel.y - fit.offset)[: fit.channel.rest]
     hums = fit.hums
     if len(rest) >= SHORTEST_REST:
         turns = -2j * np.pi * fit.ts * np.arange(len(rest))
@@ -56,16 +60,18 @@ def _mains_hz(ts: float) -> list[float]:
 def _is_at(tone: HeardTone, hertz: float, fit: ModalFit) -> bool:
     """Whether it is where that frequency appears in the samples."""
     distance = abs(tone.frequency_hz - abs((hertz * fit.ts + 0.5) % 1 - 0.5) / fit.ts)
-    within = _TOLERANCE * hertz + 0.25 / (fit.search.record.size * fit.ts)
+    within = _TOLERANCE * hertz + 0.25 / (fit.channel.record.size * fit.ts)
     if any(hertz % mains == 0 for mains in _MAINS_HZ):  # a motor may drift across it
         return max(distance, tone.spread_hz) < within
     return distance < within + 3 * tone.spread_hz
 
 
 def decided(
-    fit: ModalFit, drifting: list[HeardTone], sensor: Sensor
+    rig: Rig, at: int, fit: ModalFit, drifting: list[HeardTone]
 ) -> tuple[list[Tone], list[str]]:
-    """The tones, the strongest first, and warnings."""
+    """The tones of the sensor `at`, the strongest first, and warnings."""
+    sensor, name = rig.sensors[at], sensor_name(rig, at)
+    where = f" in {name}" * (len(rig.sensors) > 1)
     heard = sorted(_steady_at_rest(fit) + drifting, key=lambda tone: -tone.amplitude)
     stated, tones, warnings = sensor.hum_hz, [], []
     for tone in heard:
@@ -80,13 +86,13 @@ def decided(
         else:
             hum, reason = False, f"on the mains at {mains[0]:g} Hz, but too strong for pick-up"
             warnings.append(
-                f"the tone at {tone.frequency_hz:.4g} Hz is {reason}, so it will be cancelled as a"
-                " machine's. If it stays with the machines off, shield the sensor's cable, or give"
-                f" the [[sensor]] hum_hz = [{mains[0]:g}] and calibrate again"
+                f"the tone at {tone.frequency_hz:.4g} Hz{where} is {reason}, so it will be"
+                " cancelled as a machine's. If it stays with the machines off, shield the sensor's"
+                f" cable, or give the [[sensor]] hum_hz = [{mains[0]:g}] and calibrate again"
             )
-        tones.append(Tone(tone.frequency_hz, tone.amplitude, hum, reason, tone.masked_hz))
+        tones.append(Tone(tone.frequency_hz, tone.amplitude, hum, reason, tone.masked_hz, at))
     warnings += [
-        f"the sensor's hum_hz names {hertz:g} Hz, but no tone was heard there"
+        f"the sensor's hum_hz names {hertz:g} Hz, but no tone was heard there{where}"
         for hertz in stated or ()
         if not any(_is_at(tone, hertz, fit) for tone in heard)
     ]

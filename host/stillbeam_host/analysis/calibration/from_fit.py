@@ -1,0 +1,119 @@
+"""The fit, cut down to what `MultiModeEKF` carries, and written as its tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stillbeam.companion import modal_model
+
+from ..modal import ModalFit
+from ..modal.delay import impulse_response
+from .plant import Plant, polar, rounded
+from .tones import Tone
+
+_LEAST_DAMPING = 1e-4  # a fit to a short record can give less, or below zero
+_MOST_SLOW = 2  # for each sensor
+_MOST_LEAD = np.pi / 8
+_ALWAYS_KEPT = 6
+_FAINT = 0.05  # a peak's loop gain, under the feedback that damps the lowest mode
+
+
+def _seen(fits: Sequence[ModalFit]) -> np.ndarray:
+    """The residues by sensor and by mode, free of the sensors' units."""
+    return np.array([fit.residues / fit.channel.size for fit in fits])
+
+
+def clearest(fits: Sequence[ModalFit]) -> ModalFit:
+    """The fit of the sensor that shows the lowest mode best."""
+    return min(fits, key=lambda fit: fit.residue_std[fit.lowest] / abs(fit.residues[fit.lowest]))
+
+
+def _worth_carrying(fits: Sequence[ModalFit]) -> list[int]:
+    """The lowest first. Each mode costs the board heap and time, so beyond six it must matter."""
+    fit, lowest = fits[0], fits[0].lowest
+    reached = np.linalg.norm(fit.directions * fit.channel.record.levels, axis=1)
+    size, exponents = np.linalg.norm(_seen(fits), axis=0) * reached, np.log(fit.poles)
+    peak = size / (2 * np.maximum(-exponents.real, _LEAST_DAMPING * exponents.imag))
+    static = size[lowest] / abs(1 - fit.poles[lowest])
+    loop_gain = peak / static * np.minimum(exponents[lowest].imag / exponents.imag, 1)
+    ranked = sorted(range(len(size)), key=lambda at: (at != lowest, -loop_gain[at]))
+    kept = ranked[:_ALWAYS_KEPT] + [at for at in ranked[_ALWAYS_KEPT:] if loop_gain[at] > _FAINT]
+    return sorted(kept, key=lambda at: (at != lowest, at))
+
+
+def _lags(fit: ModalFit) -> int:
+    """The lags of amplifier and filter, in whole samples.
+
+    If they are counted as delay, the lowest mode's gain keeps its phase when its frequency changes.
+    """
+    pole = fit.poles[fit.lowest]
+    # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
+    behind = (_MOST_LEAD - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
+    more = round((behind - _MOST_LEAD) / np.angle(pole))
+    return max(min(more, modal_model.LONGEST_DELAY - fit.lag), 0)
+
+
+def _delayed(fit: ModalFit, more: int) -> ModalFit:
+    """The same response, with modes that start so many samples later."""
+    poles, residues = fit.states()
+    fir = np.pad(fit.fir, ((0, max(fit.lag + more - len(fit.fir), 0)), (0, 0)))
+    fir[fit.lag : fit.lag + more] += impulse_response(np.log(poles), residues, more)
+    return replace(
+        fit,
+        lag=fit.lag + more,
+        fir=fir,
+        residues=fit.residues * fit.poles**more,
+        slow_residues=fit.slow_residues * fit.slow_poles**more,
+    )
+
+
+def _mode_table(fits: Sequence[ModalFit], at: int) -> dict[str, Any]:
+    """The sensor that shows the mode most has a real shape: 1, if it is the first."""
+    fit, strongest = fits[0], fits[int(np.abs(_seen(fits)[:, at]).argmax())]
+    residue = strongest.residues[at] * fit.channel.size / strongest.channel.size
+    table = {
+        "frequency_hz": rounded(fit.frequency_hz[at], 7),
+        "damping_ratio": rounded(max(fit.damping_ratio[at], _LEAST_DAMPING), 4),
+        **polar(residue * fit.directions[at] / (1 - fit.poles[at])),
+    }
+    shape = [each.residues[at] / residue for each in fits]
+    return table | (polar(shape, "shape", "shape_deg") if len(fits) > 1 else {})
+
+
+def _slow_tables(fit: ModalFit) -> list[dict[str, Any]]:
+    exponents = np.log(fit.slow_poles.astype(complex)) / fit.ts
+    return [
+        {
+            "rate": rounded(max(-exponents[at].real, 0)),
+            "frequency_hz": rounded(exponents[at].imag / (2 * np.pi)),
+            **polar(fit.slow_residues[at] * fit.slow_directions[at] / fit.ts),
+        }
+        for at in np.argsort(-np.abs(fit.slow_residues))[:_MOST_SLOW]
+    ]
+
+
+def _feedthrough(fits: Sequence[ModalFit]) -> np.ndarray:
+    length = max(len(fit.fir) for fit in fits)
+    taps = np.array([np.pad(fit.fir, ((0, length - len(fit.fir)), (0, 0))).T for fit in fits])
+    return np.vectorize(rounded, otypes=[float])(taps[:, :, : modal_model.MOST_TAPS])
+
+
+def from_fit(fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray) -> Plant:
+    """`fits` and `noise` have an entry for each sensor."""
+    more, ts = _lags(clearest(fits)), fits[0].ts
+    kept, fits = _worth_carrying(fits), [_delayed(fit, more) for fit in fits]
+    return Plant(
+        ts=ts,
+        tables=[_mode_table(fits, at) for at in kept],
+        delay=fits[0].lag,
+        feedthrough=_feedthrough(fits),
+        slow=[
+            table | ({"sensor": number} if len(fits) > 1 else {})
+            for number, fit in enumerate(fits, 1)
+            for table in _slow_tables(fit)
+        ],
+        hums=[(2 * np.pi * ts * t.frequency_hz, t.amplitude, t.sensor) for t in tones if t.hum],
+        noise=np.array([rounded(each, 3) for each in noise]),
+    )
