@@ -78,7 +78,7 @@ def test_a_drifting_pump_changes_neither_the_modes_nor_the_design(hertz, rest):
     assert controlled[0] > 0.85 * controlled[1]
     assert result.table["estimator"][0]["noise_floor"] == pytest.approx(NOISE, rel=0.15)
     true = sum(signal.freqz(b, a, result.frequency_hz, fs=1 / TS)[1] for b, a in filters())
-    margin = np.abs(1 + result.loop * true / result.measured).min()
+    margin = np.abs(1 + true * (result.loop / result.measured).ravel()).min()
     assert margin > result.margin - 0.02 and result.margin >= 0.5
     listed = sorted(each.frequency_hz for each in result.tones)
     assert listed == pytest.approx([hertz, 2 * hertz], rel=0.02)
@@ -171,9 +171,9 @@ def test_a_machine_that_clips_the_sensor_is_named_as_the_cause():
 def test_the_trial_is_judged_beside_a_tone_that_is_not_cancelled(share):
     result, (added, _) = beside(pump(8.1)), shaken()
     hertz = np.fft.rfftfreq(SAMPLES, TS)
-    response = share * np.interp(hertz, result.frequency_hz, result.controlled)
+    response = share * np.interp(hertz, result.frequency_hz, result.controlled.ravel())
     y = np.fft.irfft(np.fft.rfft(added) * response) + tone(8.1, 3, 0.02)
-    closed = closed_loop(result, added, y, TS)
+    closed = closed_loop(result, added[:, None], y[:, None], TS)
     shortfall = closed.predicted_reduction_db - closed.reduction_db
     assert shortfall == pytest.approx(20 * np.log10(share), abs=1.5)
 

@@ -90,7 +90,7 @@ def test_the_margin_is_that_of_the_real_kernels_on_the_true_structure():
     true = sum(signal.freqz(b, a, hertz, fs=1 / ts)[1] for b, a in filters(modes, ts, 0))
     loop = -true * kernels_response(result.table, hertz, 6000)
     assert np.abs(1 + loop).min() == pytest.approx(result.margin, abs=0.02)
-    assert np.median(np.abs(loop / result.loop - 1)) < 0.05
+    assert np.median(np.abs(loop / result.loop.ravel() - 1)) < 0.05
     assert 0.5 <= result.margin < 0.7 and result.modes[0]["controlled_damping_ratio"] > 0.3
 
 
@@ -103,7 +103,7 @@ def test_modes_that_are_left_out_still_count_in_the_margin():
     true = sum(
         signal.freqz(b, a, hertz, fs=1 / FRAME_TS)[1] for b, a in filters(modes, FRAME_TS, 2)
     )
-    assert np.abs(1 + result.loop * true / result.measured).min() > 0.47
+    assert np.abs(1 + true * (result.loop / result.measured).ravel()).min() > 0.47
 
 
 def test_six_close_modes_are_damped_and_a_blow_moves_no_estimate(tmp_path):
@@ -134,7 +134,7 @@ def test_a_reading_taken_after_its_row_s_input_gives_the_same_rig():
     late, right = (calibration.calibrate(rig_for(ts, 8), u, y) for y in (after, before))
     assert "its own row" in late.warnings[0] and not right.warnings
     hertz = np.geomspace(2, 240, 30)
-    responses = [np.interp(hertz, each.frequency_hz, each.fitted) for each in (late, right)]
+    responses = [np.interp(hertz, each.frequency_hz, each.fitted.ravel()) for each in (late, right)]
     assert responses[0] == pytest.approx(responses[1], rel=0.02, abs=5e-5)
 
 

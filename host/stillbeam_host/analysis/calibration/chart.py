@@ -11,6 +11,7 @@ from matplotlib.patches import Circle
 from ...support.figures import save
 from ..modal.record import inside
 from .closed_loop import ClosedLoop
+from .feedback import least_singular
 from .procedure import Calibration
 
 _LEAST_MARGIN, _COHERENT = 0.5, 0.8
@@ -19,17 +20,21 @@ _BELOW_LOWEST = 5  # the figure starts this many times below the lowest mode
 _MEASURED, _FITTED, _CONTROLLED, _MASKED = "0.6", "C0", "C3", "C1"
 
 
+def _return_difference(result: Calibration) -> np.ndarray:
+    return np.eye(result.loop.shape[1]) + result.loop
+
+
 def _responses(size: Axes, phase: Axes, result: Calibration, closed: ClosedLoop | None) -> None:
     hertz = result.frequency_hz
     # Where the measurement is mostly noise, the prediction is drawn from the fit.
-    smooth = result.fitted / (1 + result.loop)
-    controlled = np.where(result.coherence > _COHERENT, result.controlled, smooth)
+    smooth = (result.fitted @ np.linalg.inv(_return_difference(result)))[:, 0, 0]
+    controlled = np.where(result.coherence[:, 0] > _COHERENT, result.controlled[:, 0, 0], smooth)
     masks = [tone.masked_hz for tone in result.tones if tone.masked_hz]
-    measured = np.where(inside(hertz, masks), np.nan, result.measured)
+    measured = np.where(inside(hertz, masks), np.nan, result.measured[:, 0, 0])
     for axes, part in ((size, np.abs), (phase, lambda response: np.angle(response, deg=True))):
         axes.plot(hertz, part(measured), ".", color=_MEASURED, ms=2.5, label="measured")
         for response, colour, label in (
-            (result.fitted, _FITTED, "fitted"),
+            (result.fitted[:, 0, 0], _FITTED, "fitted"),
             (controlled, _CONTROLLED, "under control, predicted"),
         ):
             values = part(response)
@@ -62,17 +67,18 @@ def _shade_masks(panels: list[Axes], result: Calibration) -> None:
 
 
 def _margins(distance: Axes, nyquist: Axes, result: Calibration) -> None:
-    away = np.abs(1 + result.loop)
+    away = least_singular(_return_difference(result))
     nearest = int(np.argmin(away))
     distance.plot(result.frequency_hz, away, color=_CONTROLLED, linewidth=1)
     distance.axhspan(0, _LEAST_MARGIN, color="0.88", zorder=0)
     distance.plot(result.frequency_hz[nearest], away[nearest], "ko", ms=4)
     distance.set(ylabel="distance from -1", ylim=(0, 2), xlabel="frequency (Hz)")
 
-    nyquist.plot(result.loop.real, result.loop.imag, color=_CONTROLLED, linewidth=0.8)
+    loop = np.linalg.det(_return_difference(result)) - 1
+    nyquist.plot(loop.real, loop.imag, color=_CONTROLLED, linewidth=0.8)
     nyquist.add_patch(Circle((-1, 0), _LEAST_MARGIN, color="0.88", zorder=0))
     nyquist.plot(-1, 0, "k+")
-    nyquist.plot(result.loop[nearest].real, result.loop[nearest].imag, "ko", ms=4)
+    nyquist.plot(loop[nearest].real, loop[nearest].imag, "ko", ms=4)
     nyquist.set(xlim=(-2, 2), ylim=(-2, 2), aspect="equal", xlabel="real", ylabel="imaginary")
     nyquist.set_title(f"The loop: margin {result.margin:.2f}", fontsize="medium")
 
@@ -107,7 +113,7 @@ def draw(path: Path, result: Calibration, unit: str, closed: ClosedLoop | None =
     _responses(size, phase, result, closed)
     _mark_modes(size, result)
     _shade_masks([size, phase, coherence, distance], result)
-    levels = np.abs(result.fitted[shown])
+    levels = np.abs(result.fitted[shown, 0, 0])
     size.set(xscale="log", yscale="log", xlim=(hertz[shown][0], hertz[-1]))
     size.set_ylim(max(np.percentile(levels, 2) / 5, levels.max() / 1e5), 8 * levels.max())
     size.set_ylabel(f"{unit or 'sensor units'} for one volt", parse_math=False)

@@ -14,7 +14,7 @@ _LOBE, _DRIFT = 2, 0.04  # how far a tone reaches: in bins, and as a share of it
 
 
 class ClosedLoop(NamedTuple):
-    """From a voltage added at the actuator to the sensor, where the two are coherent.
+    """From a voltage added at the first actuator to the first sensor, where the two are coherent.
 
     The reductions are at the lowest mode's frequency, from the fitted response without control.
     Where a tone drowns that frequency, the prediction is scaled to the bins on either side.
@@ -35,8 +35,9 @@ def closed_loop(
     calibration: Calibration, added: np.ndarray, y: np.ndarray, ts: float
 ) -> ClosedLoop:
     lowest = calibration.modes[0]["frequency_hz"]
-    start = int(np.argmax(added != 0))
-    added, y = added[start:], y[start:]
+    fitted, controlled = np.abs([calibration.fitted, calibration.controlled])[:, :, 0, 0]
+    start = int(np.argmax(added[:, 0] != 0))
+    added, y = added[start:, 0], y[start:, 0]
     options = {"fs": 1 / ts, "nperseg": min(round(_SEGMENT_PERIODS / (lowest * ts)), len(y) // 4)}
     hertz, cross = signal.csd(added, y, **options)
     drive, motion = (signal.welch(each, **options)[1] for each in (added, y))
@@ -53,11 +54,11 @@ def closed_loop(
     drowned = _beside_a_tone(calibration, hertz, bin_hz) & (coherence < _COHERENT_BESIDE_A_TONE)
     coherent = (coherence > _COHERENT) & ~drowned
     if coherent.any():
-        expected = np.interp(hertz, calibration.frequency_hz, np.abs(calibration.controlled))
+        expected = np.interp(hertz, calibration.frequency_hz, controlled)
         scale = np.interp(hertz, hertz[coherent], (size / expected)[coherent])
         size = np.where(drowned, scale * expected, size)
 
-    peak = np.interp(lowest, calibration.frequency_hz, np.abs(calibration.fitted))
-    predicted = np.interp(lowest, calibration.frequency_hz, np.abs(calibration.controlled))
+    peak = np.interp(lowest, calibration.frequency_hz, fitted)
+    predicted = np.interp(lowest, calibration.frequency_hz, controlled)
     reductions = 20 * np.log10(peak / np.array([np.interp(lowest, hertz, size), predicted]))
     return ClosedLoop(hertz[coherent], response[coherent], *map(float, reductions))

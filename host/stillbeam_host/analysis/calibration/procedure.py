@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,23 @@ from .tones import Tone, decided
 MOST_MODES = 12
 _DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD = 0.2, 2.5, 10
 _CYCLES_A_MODE, _CLOCK_HZ = 1100, 168e6
+
+
+class Findings(NamedTuple):
+    """What a record shows. The margin is held on `measured`, the response at `frequency_hz`.
+
+    That is by frequency, sensor and actuator, and `coherence` by frequency and sensor.
+    `crowded` is whether modes were left out of `plant` for want of room.
+    """
+
+    plant: Plant
+    frequency_hz: np.ndarray
+    measured: np.ndarray
+    coherence: np.ndarray
+    delay_s: float
+    crowded: bool
+    tones: list[Tone]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -101,24 +118,10 @@ def _is_crowded(fit: ModalFit, plant: Plant) -> bool:
     return bool(len(fit.left_out_hz)) and len(plant.tables) == len(fit.poles)
 
 
-def from_modes(
-    rig: Rig,
-    fits: Sequence[ModalFit],
-    hertz: np.ndarray,
-    measured: np.ndarray,
-    coherence: np.ndarray,
-    noise: ArrayLike | None = None,
-    tones: Sequence[Tone] = (),
-    doubts: Sequence[str] = (),
-) -> Calibration:
-    """All that follows the fit. The margin is held on `measured`, the response at `hertz`.
-
-    `noise` is each sensor's, in place of the fit's. `doubts` join the warnings.
-    """
+def designed(rig: Rig, findings: Findings) -> Calibration:
+    plant, angle = findings.plant, 2 * np.pi * rig.ts * findings.frequency_hz
+    measured = findings.measured
     sensors, actuators = measured.shape[1:]
-    rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[:sensors]]
-    noise = [fit.noise for fit in fits] if noise is None else noise
-    plant, angle = from_fit(fits, tones, np.maximum(noise, rounding)), 2 * np.pi * rig.ts * hertz
     ends = [each.limits for each in rig.actuators[:actuators]]
     limits = np.array([min(-low, high) or (high - low) / 2 for low, high in ends])
     chosen = design(plant, angle, measured, limits)
@@ -128,7 +131,7 @@ def from_modes(
             " Record for longer, with an input that reaches every frequency"
         )
     # A mode that is left out would draw the estimate of another to itself.
-    estimator = chosen.estimator | ({"follow": False} if _is_crowded(fits[0], plant) else {})
+    estimator = chosen.estimator | ({"follow": False} if findings.crowded else {})
     parts = {"estimator": [estimator], "controller": [chosen.controller]}
     table, omissions = inherited(rig, parts, (sensors, actuators))
     return Calibration(
@@ -140,16 +143,16 @@ def from_modes(
             | {"controlled_damping_ratio": rounded(controlled, 3)}
             for mode, controlled in zip(plant.tables, chosen.damping, strict=True)
         ],
-        delay_s=clearest(fits).delay_s,
+        delay_s=findings.delay_s,
         margin=chosen.margin,
-        warnings=[*_warnings(rig, fits, plant), *doubts, *chosen.warnings, *omissions],
-        tones=list(tones),
-        frequency_hz=hertz,
+        warnings=[*findings.warnings, *chosen.warnings, *omissions],
+        tones=findings.tones,
+        frequency_hz=findings.frequency_hz,
         measured=measured,
         fitted=plant.response(angle),
         controlled=chosen.controlled,
         loop=chosen.loop,
-        coherence=coherence,
+        coherence=findings.coherence,
         reach=chosen.reach,
         predicted_db=chosen.reduction_db,
     )
@@ -176,7 +179,7 @@ def _columns(u: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     return u, y
 
 
-def calibrate(rig: Rig, u: ArrayLike, y: ArrayLike) -> Calibration:
+def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     """`u` is in volts, held from each row on, and `y` in the sensors' units.
 
     Each is a vector, or has columns for the rig's first so many actuators or sensors.
@@ -188,28 +191,43 @@ def calibrate(rig: Rig, u: ArrayLike, y: ArrayLike) -> Calibration:
     with progress("fitting", None, 100, " %") as bar:
 
         def advance(done: float) -> None:
-            bar.update(max(int(80 * done) - bar.n, 0))
+            bar.update(max(int(100 * done) - bar.n, 0))
 
-        def fitted(y: np.ndarray, masks: Sequence[Band]) -> list[ModalFit]:
+        def fit(y: np.ndarray, masks: Sequence[Band]) -> list[ModalFit]:
             return fit_sensors(
                 u, y, rig.ts, most_modes=MOST_MODES, guess_hz=guess, masks=masks, progress=advance
             )
 
-        fits, drifting = fit_beside_tones(partial(fitted, y))
+        fits, drifting = fit_beside_tones(partial(fit, y))
         tones, doubts = [], []
         if (earlier := _as_the_loop_reads(fits, u, y)) is not None:
-            fits = fitted(earlier, fits[0].channel.record.masks)
+            fits = fit(earlier, fits[0].channel.record.masks)
             doubts.append(
                 "y answers to the u of its own row, which a board reads one sample later."
                 " The design allows for that, if u was held from each row on"
             )
-        refusals.require_usable_fit(rig, fits, u, guess)
-        for at, fit in enumerate(fits):
-            heard, unsure = decided(rig, at, fit, drifting[at])
-            tones += heard
-            doubts += unsure
-        hertz, measured, _, coherence = zip(
-            *(measured_response(u, fit.channel.y, rig.ts, fit) for fit in fits), strict=True
-        )
-        responses = hertz[0], np.stack(measured, axis=1), np.stack(coherence, axis=1)
-        return from_modes(rig, fits, *responses, tones=tones, doubts=doubts)
+    refusals.require_usable_fit(rig, fits, u, guess)
+    for at, each in enumerate(fits):
+        heard, unsure = decided(rig, at, each, drifting[at])
+        tones += heard
+        doubts += unsure
+    hertz, measured, _, coherence = zip(
+        *(measured_response(u, each.channel.y, rig.ts, each) for each in fits), strict=True
+    )
+    rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[: len(fits)]]
+    plant = from_fit(fits, tones, np.maximum([each.noise for each in fits], rounding))
+    return Findings(
+        plant=plant,
+        frequency_hz=hertz[0],
+        measured=np.stack(measured, axis=1),
+        coherence=np.stack(coherence, axis=1),
+        delay_s=clearest(fits).delay_s,
+        crowded=_is_crowded(fits[0], plant),
+        tones=tones,
+        warnings=_warnings(rig, fits, plant) + doubts,
+    )
+
+
+def calibrate(rig: Rig, u: ArrayLike, y: ArrayLike) -> Calibration:
+    """`u` and `y` are as for `fitted`."""
+    return designed(rig, fitted(rig, u, y))

@@ -33,7 +33,7 @@ _OF_SEVERAL_CHANNELS = {
     "# actuator's `gain`.",
     "noise_floor": "Each sensor's standard deviation at rest.",
     "hum": "What each sensor picks up, at the frequencies where it appears. It is not fought.",
-    "feedthrough": "Crosstalk and lags, by sensor and actuator: for one volt, 1, 2, 3 ... samples ago.",
+    "feedthrough": "Crosstalk and lags by sensor and actuator, for one volt 1, 2 ... samples ago.",
 }
 _FORMER_COMMENTS = ("Steady tones that are no modes, at the frequencies where they appear.",)
 _OWN_LINES = {_HEADING} | {

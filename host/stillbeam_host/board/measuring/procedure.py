@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 def designed(rig: rigs.Rig, measured: Measurement, warnings: list[str]) -> Outcome:
-    calibration = calibrate(rig, measured.u.squeeze(), measured.y.squeeze())
+    calibration = calibrate(rig, measured.u, measured.y)
     made = rigs.from_table(calibration.table, "the calibrated rig", rig.folder)
     return Outcome(calibration, made, [*warnings, *calibration.warnings])
 
@@ -76,7 +76,7 @@ def tried(outcome: Outcome, measure: Measure) -> Outcome:
     elif len(y) < _LEAST_SHARE * shaking.samples:
         warnings.append("the closed loop was not measured: the link is too slow")
     else:
-        closed = closed_loop(calibration, added.squeeze(), y.squeeze(), rig.ts)
+        closed = closed_loop(calibration, added, y, rig.ts)
         if not closed.reduction_db > closed.predicted_reduction_db - _SHORTFALL_DB:
             cause = "the structure may have changed or be far from linear"
             if not all(tone.hum for tone in calibration.tones):
