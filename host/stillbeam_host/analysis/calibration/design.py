@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import prediction
+from .descent import best_start, descend, lqg_designs
 from .feedback import Feedback, hum_powers, least_singular
 from .in_phase import in_phase
+from .objective import Objective
 from .plant import Plant, rounded
 from .requirements import MARGIN, MOST_CANCELLED, MOST_MISMATCH, grid, telling
 from .tuning import Gains, Tuning
@@ -62,6 +64,14 @@ def _loud_hums(plant: Plant, gains: Gains, limits: np.ndarray) -> list[int]:
     return loud
 
 
+def _best(plant: Plant, points: tuple, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
+    if points[1].shape[1:] == (1, 1):
+        return in_phase(plant, points, cancelled, limits[0])
+    objective = Objective(plant, points, cancelled, limits)
+    start = best_start(objective, lqg_designs(plant, limits))
+    return Tuning.of(plant, descend(plant, objective, start, limits))
+
+
 def _within_margin(
     plant: Plant, tuning: Tuning, feedback: Feedback, measured: np.ndarray
 ) -> tuple[Tuning, np.ndarray]:
@@ -83,9 +93,9 @@ def design(
 ) -> Design:
     """`measured` is (F, S, A), at each `angle` in radians a sample. `limits` are in volts."""
     limits, points = np.asarray(limits, float), telling(plant, angle, measured)
-    tuning = in_phase(plant, points, [], limits[0])
+    tuning = _best(plant, points, [], limits)
     if cancelled := _loud_hums(plant, tuning.gains(plant), limits):
-        tuning = in_phase(plant, points, cancelled, limits[0])
+        tuning = _best(plant, points, cancelled, limits)
     tuning, difference = _within_margin(plant, tuning, Feedback(plant, angle, cancelled), measured)
 
     gains, dense = tuning.gains(plant), grid(plant)

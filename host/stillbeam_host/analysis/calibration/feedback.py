@@ -9,6 +9,7 @@ P = 1 / (q - pole), and each product taken with its conjugate half, the filter i
 so u = Q surprise. `cancelled` are the indices of the hums that the observer follows.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -64,7 +65,9 @@ class Feedback:
 
     def _back(self, slope: np.ndarray) -> np.ndarray:
         """From the slope by a result of `_through`, that by its residues."""
-        both = (self._P.T @ slope.reshape(len(slope), -1).conj()).reshape(2, -1, *slope.shape[1:])
+        both = (self._P.T @ slope.reshape(len(slope), math.prod(slope.shape[1:])).conj()).reshape(
+            2, -1, *slope.shape[1:]
+        )
         return both[0].conj() + both[1]
 
     def with_slopes(self, gains: Gains) -> tuple[np.ndarray, Callable[[np.ndarray], Gains]]:

@@ -4,7 +4,7 @@ z[k+1] = pole z[k] + (1 - pole) static @ u[k - delay]
 y[k]   = Re(shape @ z[k]) + sum_j feedthrough[:, :, j] @ u[k - 1 - j] + slow + hum + offset
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -97,6 +97,17 @@ class Plant:
     def shapes(self) -> np.ndarray:
         """(S, n)"""
         return np.array([_phasors(table, "shape", "shape_deg") for table in self.tables]).T
+
+    def retuned(self, factor: float) -> "Plant":
+        """With every frequency multiplied, as the estimator follows it: the decays stay."""
+        changed = [
+            {
+                "frequency_hz": t["frequency_hz"] * factor,
+                "damping_ratio": min(t["damping_ratio"] / factor, 0.99),
+            }
+            for t in self.tables
+        ]
+        return replace(self, tables=[a | b for a, b in zip(self.tables, changed, strict=True)])
 
     def response(self, angle: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
         """(F, S, A) at radians a sample. `shift` turns the poles, and keeps the static response."""
