@@ -13,23 +13,34 @@ from .. import rig as rigs
 from ..analysis import calibration
 from ..analysis.calibration import chart
 from ..analysis.recordings import options
-from ..analysis.recordings.reader import Recording
 from ..board import link
 from ..board.measuring import on_board, procedure
 from ..board.measuring.excitation import Measurement
 from ..board.packaging import package
 from ..errors import UserError
-from ..log.lines import MAGIC
+from ..log.arrays import channel
 from ..simulation import scenarios
 from ..simulation.shaking import shaken
 from ..support.files import replacing, require_writable
 from ..support.report import Report
-from . import positive_number
+from . import calibrate_from_file, positive_number
+from .calibrate_report import report
 
 _FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
-_SAME_TS = 0.002
-_MOST_FILLED = 0.002  # of a recording's samples
-_READING = ("ts", "time", "time_unit", "start", "end", "sheet", "decimal", "input", "output")
+_RECORDING, _RESPONSE, _MODEL = "--recording", "--response", "--model"
+_ONLY_FOR = {
+    ("time", "time_unit", "start", "end"): (_RECORDING,),
+    ("sheet", "decimal"): (_RECORDING, _RESPONSE),
+    ("ts", "input", "output"): (_RECORDING, _RESPONSE, _MODEL),
+    ("scale", "noise", "delay"): (_RESPONSE, _MODEL),
+}
+
+
+def _factor(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < abs(float(text)) < 1e30:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number other than 0")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,24 +51,45 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=positive_number, help="how long to record; default: 300 guessed periods")
     add("--save-recording", type=Path, metavar="FILE.csv", help="keep what was measured")
     add("--port", help="as mpremote names it; default: the one board there is")
-    add("--scenario", metavar="FILE", help="a simulated structure, `cantilever` or `panel`")
+    add(
+        "--scenario", metavar="FILE", help="a simulated structure, `cantilever`, `panel` or `plate`"
+    )
     options.add_arguments(parser, "--recording")
-    add = parser.add_argument_group("a recording's columns").add_argument
-    add("--input", metavar="COLUMN", help="the volts, held from each row on (default: u)")
-    add("--output", metavar="COLUMN", help="the sensor (default: y, or the only other signal)")
+    add("--response", type=Path, metavar="FILE", help="a frequency response: text, .mat or .uff")
+    add("--model", type=Path, metavar="FILE", help="A, B, C, D in .mat, .npz, .json or .toml")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    add = parser.add_argument_group("a file's channels, in the rig's order").add_argument
+    add("--input", metavar="COLUMN", help="volts, held from each row on (default: u u2)", **several)
+    add("--output", metavar="COLUMN", help="the sensors (default: y y2 ...)", **several)
+    add = parser.add_argument_group("what a response or a model does not tell").add_argument
+    add("--scale", type=_factor, metavar="FACTOR", help="to sensor units for one volt", **several)
+    add("--noise", type=positive_number, metavar="RMS", help="default: 2 codes", **several)
+    add("--delay", type=float, metavar="SECONDS", help="of the filters and delays that it omits")
+
+
+def _release_rig(arguments: argparse.Namespace) -> None:
+    """A list of columns swallows the rig that follows it."""
+    for names in (arguments.input, arguments.output):
+        if len(names) > 1 and not arguments.rig and names[-1].lower().endswith(".toml"):
+            arguments.rig = Path(names.pop())
 
 
 def _require_sense(arguments: argparse.Namespace, figure: Path) -> None:
-    if sum(map(bool, (arguments.port, arguments.scenario, arguments.file))) > 1:
-        raise UserError("give only one of --port, --scenario and --recording")
-    if arguments.file and (arguments.seconds or arguments.save_recording):
-        raise UserError("--seconds and --save-recording are for measuring: cut a file with --end")
-    for name in () if arguments.file else _READING:
-        if getattr(arguments, name, None) is not None:
-            raise UserError(f"--{name.replace('_', '-')} is for a --recording")
+    files = {_RECORDING: arguments.file, _RESPONSE: arguments.response, _MODEL: arguments.model}
+    if sum(map(bool, (arguments.port, arguments.scenario, *files.values()))) > 1:
+        raise UserError("give only one of --port, --scenario, --recording, --response and --model")
+    if any(files.values()) and (arguments.seconds or arguments.save_recording):
+        cut = ": cut a file with --end" * bool(arguments.file)
+        raise UserError(f"--seconds and --save-recording are for measuring{cut}")
+    for names, flags in _ONLY_FOR.items():
+        for name in () if any(files[flag] for flag in flags) else names:
+            if getattr(arguments, name) not in (None, []):
+                raise UserError(f"--{name.replace('_', '-')} is for a {' or a '.join(flags)}")
+    if not (arguments.delay or 0) >= 0:
+        raise UserError(f"--delay is 0 or more seconds, not {arguments.delay:g}")
     if figure.suffix.lower() not in _FIGURE_SUFFIXES:
         raise UserError(f"cannot draw {figure}: end its name in .png, .svg or .pdf")
-    sources = (arguments.rig, arguments.file, arguments.scenario)
+    sources = (arguments.rig, *files.values(), arguments.scenario)
     taken = {Path(each).resolve() for each in sources if each}
     for path in filter(None, (arguments.out, figure, arguments.save_recording)):
         require_writable(path)
@@ -66,59 +98,13 @@ def _require_sense(arguments: argparse.Namespace, figure: Path) -> None:
         taken.add(path.resolve())
 
 
-def _opened(arguments: argparse.Namespace, ts: float) -> tuple[Recording, list[str]]:
-    """With its warnings. A file that does not state its sample time has the rig's."""
-    with contextlib.suppress(UserError):
-        recording = options.read(arguments)
-        return recording, list(recording.warnings)
-    recording = options.read(argparse.Namespace(**vars(arguments) | {"ts": arguments.ts or ts}))
-    assumed = (
-        f"no sample time was read from {arguments.file}, so the rig's {ts:g} s is assumed, and"
-        " every frequency rests on it: state the file's with --ts"
-    )
-    return recording, [*recording.warnings, assumed]
-
-
-def _is_log(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(MAGIC)) == MAGIC
-
-
-def _from_file(arguments: argparse.Namespace, rig: rigs.Rig) -> procedure.Outcome:
-    recording, warnings = _opened(arguments, rig.ts)
-    if abs(recording.ts / rig.ts - 1) > _SAME_TS:
-        raise UserError(
-            f"{arguments.file} has a sample every {recording.ts:.6g} s and the rig every"
-            f" {rig.ts:g} s: set the rig's ts to match, or record at the rig's rate"
-        )
-    y, u = recording.output_and_input(arguments.output, arguments.input)
-    if u is None:
-        raise UserError(f"{arguments.file} has no column u: name the drive's with --input")
-    kept = slice(None)
-    missing = np.flatnonzero(np.isnan(u.values + y.values))
-    if len(missing) > _MOST_FILLED * recording.samples:  # a drive cannot be guessed across a gap
-        ends = np.r_[-1, missing, recording.samples]
-        longest = int(np.argmax(np.diff(ends)))
-        kept = slice(ends[longest] + 1, ends[longest + 1])
-        warnings.append(
-            f"only the longest whole stretch was used: {kept.stop - kept.start} samples"
-        )
-    try:
-        return procedure.designed(
-            rig, Measurement(u.filled()[kept], y.filled()[kept], None), warnings
-        )
-    except UserError as error:
-        cause = f"{error} ({warnings[-1]})" if kept.stop else str(error)
-        if _is_log(arguments.file):
-            cause += ". A log serves only if it was recorded under loop.excite(), with control off"
-        raise UserError(cause) from None
-
-
 def _keep(path: Path | None, ts: float, measured: Measurement) -> None:
     if path and len(measured.y):
         rows = np.column_stack([ts * np.arange(len(measured.y)), measured.u, measured.y])
+        names = [channel("u", at) for at in range(measured.u.shape[1])]
+        names += [channel("y", at) for at in range(measured.y.shape[1])]
         with replacing(path) as draft:
-            np.savetxt(draft, rows, "%.10g", ",", header="time_s,u,y", comments="")
+            np.savetxt(draft, rows, "%.10g", ",", header=",".join(["time_s", *names]), comments="")
 
 
 def _say(step: str) -> None:
@@ -143,7 +129,9 @@ def _outcome(arguments: argparse.Namespace) -> procedure.Outcome:
         return _measured(arguments, rig, functools.partial(shaken, structure.under(rig)))
     rig = rigs.load(arguments.rig)
     if arguments.file:
-        return _from_file(arguments, rig)
+        return calibrate_from_file.from_recording(rig, arguments)
+    if arguments.response or arguments.model:
+        return calibrate_from_file.from_response_or_model(rig, arguments)
     if rig.firmware.on_drive:
         raise UserError(
             f"measuring needs MicroPython: on {rig.firmware.title}, record a log under"
@@ -161,40 +149,11 @@ def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
     calibration.save(result, out)
     with replacing(figure) as draft:  # kept, as the only record of the trial
         chart.draw(draft, result, unit, closed)
-    data: dict[str, Any] = {
-        "modes": result.modes,
-        "delay_s": result.delay_s,
-        "margin": result.margin,
-        "hum_hz": result.hum_hz,
-        "tones": [
-            {key: getattr(tone, key) for key in ("frequency_hz", "amplitude", "decision", "reason")}
-            for tone in result.tones
-        ],
-        "reduction_db": closed and closed.reduction_db,
-        "fault": outcome.fault,
-        "rig": out,
-        "figure": figure,
-        "warnings": outcome.warnings,
-    }
-    mode = "{frequency_hz:.4g} Hz, damping {damping_ratio:.2g}, under control"
-    lines = [
-        (f"mode {number}", f"{mode.format(**each)} {each['controlled_damping_ratio']:.2g}")
-        for number, each in enumerate(result.modes, 1)
-    ]
-    for tone in result.tones:
-        size = f"{tone.amplitude:.3g} {unit}".strip()
-        lines.append(
-            ("tone", f"{tone.frequency_hz:.4g} Hz, {size}: {tone.decision} ({tone.reason})")
-        )
-    lines += [("delay", f"{1000 * result.delay_s:.3g} ms"), ("margin", f"{result.margin:.2f}")]
-    if closed:
-        fell = f"{closed.reduction_db:.1f} dB; {closed.predicted_reduction_db:.1f} were predicted"
-        lines.append(("trial", f"the lowest mode's peak fell by {fell}"))
-    lines += [("figure", str(figure)), ("rig", str(out))]
-    return Report(data, "\n".join(f"{name:<9}{words}" for name, words in lines), not outcome.fault)
+    return report(outcome, out, figure)
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    _release_rig(arguments)
     require_writable(arguments.out)
     figure = arguments.figure or arguments.out.with_suffix(".png")
     _require_sense(arguments, figure)

@@ -17,7 +17,13 @@ FILE, RECORDING, SCENARIO = range(3)  # a scenario may also be one of the built-
 INPUTS = {
     "board": {"--rig": FILE, "--scenario": SCENARIO},
     "doctor": {BARE: FILE},
-    "calibrate": {BARE: FILE, "--recording": RECORDING, "--scenario": SCENARIO},
+    "calibrate": {
+        BARE: FILE,
+        "--recording": RECORDING,
+        "--response": FILE,
+        "--model": FILE,
+        "--scenario": SCENARIO,
+    },
     "build": {BARE: FILE, "--rig": FILE},
     "deploy": {BARE: FILE, "--rig": FILE},
     "check": {BARE: FILE, "--model": FILE},
@@ -29,7 +35,8 @@ INPUTS = {
     "bench": {"--rig": FILE},
 }
 SWITCHES = ("--json", "--autostart")  # the word after one is not its value
-LISTS = ("--library", "--columns", "--band")  # every word up to the next flag may be a value
+# Every word up to the next flag may be a value.
+LISTS = ("--library", "--columns", "--band", "--input", "--output", "--noise", "--scale")
 
 
 def _arguments(words: Sequence[str]) -> Iterator[tuple[str, str]]:

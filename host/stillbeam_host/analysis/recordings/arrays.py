@@ -18,8 +18,8 @@ _INTERVAL = re.compile(r"(ts|dt|tinterval|sampl(e|ing)_?(time|period|interval))(
 _RIVAL_SHARE = 0.1  # of the longest array's length: anything shorter is not another recording
 
 
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """Every array of numbers or of times, however deep in structures."""
+def leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Every value with its dotted name, however deep in structures."""
     if isinstance(value, np.ndarray) and value.dtype.names:
         value = {field: value[field] for field in value.dtype.names}
     if isinstance(value, list) and not all(isinstance(item, (int, float)) for item in value):
@@ -27,9 +27,18 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
     if isinstance(value, Mapping):
         for key in value:
             if not key.startswith("__"):
-                yield from _leaves(f"{name}.{key}".lstrip("."), value[key])
-    elif (array := np.squeeze(value)).dtype.kind in "biufcmM" and array.size:
-        yield name, array
+                yield from leaves(f"{name}.{key}".lstrip("."), value[key])
+    else:
+        yield name, value
+
+
+def stated_sample_time(name: str, array: np.ndarray) -> float | None:
+    """If the variable is a sample time or a sample rate."""
+    if array.size == 1 and array.dtype.kind in "iuf" and 0 < array.item() < math.inf:
+        word = labels.folded(name.rpartition(".")[2])
+        if _RATE.fullmatch(word) or _INTERVAL.fullmatch(word):
+            return 1 / array.item() if _RATE.fullmatch(word) else float(array.item())
+    return None
 
 
 def columns(path: Path, name: str, array: np.ndarray) -> list[Column]:
@@ -82,15 +91,15 @@ def _unusable(path: Path, name: str, array: np.ndarray) -> UserError:
 def _table(path: Path, variables: Any, wanted: str | None) -> Table:
     found: list[Column] = []
     ts, unusable = None, {}
-    for name, array in _leaves("", variables):
+    for name, value in leaves("", variables):
+        if (array := np.squeeze(value)).dtype.kind not in "biufcmM" or not array.size:
+            continue
         if array.dtype.kind == "c" or array.ndim > 2:
             unusable[name] = array
-        elif array.size == 1 and array.dtype.kind in "iuf" and 0 < array < math.inf:
-            word = labels.folded(name.rpartition(".")[2])
-            if _RATE.fullmatch(word) or _INTERVAL.fullmatch(word):
-                ts = 1 / float(array) if _RATE.fullmatch(word) else float(array)
         elif array.size > 1:
             found += columns(path, name, array)
+        else:
+            ts = stated_sample_time(name, array) or ts
     if wanted in unusable:
         raise _unusable(path, wanted, unusable[wanted])
     if unusable and not any(map(_may_be_a_signal, found)):
@@ -105,7 +114,7 @@ def _may_be_a_signal(column: Column) -> bool:
     return long and not timing.runs_one_way(column)
 
 
-def read_matlab(path: Path, wanted: str | None) -> Table:
+def matlab_variables(path: Path) -> dict[str, Any]:
     import pymatreader
 
     for _, shape, _ in pymatreader.whosmat(path):  # before anything is decompressed
@@ -114,14 +123,18 @@ def read_matlab(path: Path, wanted: str | None) -> Table:
     variables = pymatreader.read_mat(path)
     # Version 7.3 comes in no fixed order, and columns are chosen by number too.
     order = [name for name, _, _ in pymatreader.whosmat(path) if name in variables]
-    return _table(path, {name: variables[name] for name in order}, wanted)
+    return {name: variables[name] for name in order}
+
+
+def read_matlab(path: Path, wanted: str | None) -> Table:
+    return _table(path, matlab_variables(path), wanted)
 
 
 def read_npy(path: Path) -> Table:
     return _table(path, np.load(path, mmap_mode="r"), None)
 
 
-def read_npz(path: Path, wanted: str | None) -> Table:
+def npz_variables(path: Path) -> dict[str, Any]:
     variables = {}
     with np.load(path) as archive:
         for name in archive:
@@ -130,7 +143,11 @@ def read_npz(path: Path, wanted: str | None) -> Table:
             except ValueError as error:
                 if "pickle" not in str(error):  # Python objects are notes, and unsafe to load
                     raise
-    return _table(path, variables, wanted)
+    return variables
+
+
+def read_npz(path: Path, wanted: str | None) -> Table:
+    return _table(path, npz_variables(path), wanted)
 
 
 def read_wav(path: Path) -> Table:

@@ -1,15 +1,18 @@
 """Tells a file's format from its first bytes, and reads it into a table."""
 
+import math
 import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 from ...errors import UserError
 from . import arrays, instruments
 from .table import MOST_BYTES, Table
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_Content = TypeVar("_Content")
 
 
 def _require_size(path: Path, size: int) -> None:
@@ -33,7 +36,7 @@ def _read_zip(path: Path, sheet: str | None, decimal: str | None, wanted: str | 
     raise UserError(f"{path} is an archive, but not .xlsx or .npz: unpack it or export it as CSV")
 
 
-def _guarded(path: Path, kind: str, read: Callable[[], Table]) -> Table:
+def _guarded(path: Path, kind: str, read: Callable[[], _Content]) -> _Content:
     """The libraries answer a damaged file with every sort of exception and warning."""
     try:
         with warnings.catch_warnings():
@@ -48,29 +51,84 @@ def _guarded(path: Path, kind: str, read: Callable[[], Table]) -> Table:
         ) from None
 
 
-def read_table(path: Path, sheet: str | None, decimal: str | None, wanted: str | None) -> Table:
+def _start(path: Path) -> bytes:
     if not path.is_file():
         cause = "is not a regular file" if path.exists() else "does not exist"
         raise UserError(f"{path} {cause}: name a recording")
     _require_size(path, path.stat().st_size)
     with open(path, "rb") as file:
-        start = file.read(256)
-    suffix = path.suffix.lower()
+        return file.read(256)
+
+
+def _is_matlab(path: Path, start: bytes) -> bool:
+    headless = path.suffix.lower() == ".mat" and b"\0" in start  # as version 4 is
+    return start.startswith((b"MATLAB 5", b"MATLAB 7")) or headless
+
+
+def _is_uff(path: Path, start: bytes) -> bool:
+    return instruments.is_uff(start) or path.suffix.lower() in (".uff", ".unv")
+
+
+def _zipped_variables(path: Path, most: int) -> dict[str, Any] | None:
+    with zipfile.ZipFile(path) as archive:
+        sizes = {member.filename: member.file_size for member in archive.infolist()}
+    if not all(name.endswith(".npy") for name in sizes):
+        return None
+    _require_few(path, {name[:-4]: size // 8 for name, size in sizes.items()}, most)
+    return arrays.npz_variables(path)
+
+
+def _matlab_variables(path: Path, most: int) -> dict[str, Any]:
+    import pymatreader
+
+    _require_few(path, {n: math.prod(shape) for n, shape, _ in pymatreader.whosmat(path)}, most)
+    return arrays.matlab_variables(path)
+
+
+def _require_few(path: Path, counts: dict[str, int], most: int) -> None:
+    """Before anything is decompressed."""
+    if sum(counts.values()) > most:
+        largest = max(counts, key=lambda name: counts[name])
+        raise UserError(
+            f"{path} has over {most:,} values, with {counts[largest]:,} in {largest}: save only"
+            " what is needed, and of a large model only its lower modes"
+        )
+
+
+def read_variables(path: Path, most_values: int) -> dict[str, Any] | None:
+    """By their dotted names, if it is a MATLAB or .npz file."""
+    start, found = _start(path), None
+    if start.startswith(_ZIP):
+        found = _guarded(path, "workbook or NumPy", lambda: _zipped_variables(path, most_values))
+    elif _is_matlab(path, start):
+        found = _guarded(path, "MATLAB", lambda: _matlab_variables(path, most_values))
+    return None if found is None else dict(arrays.leaves("", found))
+
+
+def read_functions(path: Path) -> list[dict[str, Any]] | None:
+    """Its data sets 58 as pyuff gives them, if it is a UFF file."""
+    if not _is_uff(path, _start(path)):
+        return None
+    return _guarded(path, "UFF", lambda: instruments.uff_functions(path))
+
+
+def read_table(path: Path, sheet: str | None, decimal: str | None, wanted: str | None) -> Table:
+    start = _start(path)
     if start.startswith(b"stillbeam-log"):
         return arrays.read_log(path)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(_ZIP):
         return _guarded(path, "workbook or NumPy", lambda: _read_zip(path, sheet, decimal, wanted))
     if start.startswith(b"\x93NUMPY"):
         return _guarded(path, "NumPy", lambda: arrays.read_npy(path))
     if start.startswith((b"RIFF", b"RIFX", b"RF64")):
         return _guarded(path, "WAV", lambda: arrays.read_wav(path))
-    if start.startswith((b"MATLAB 5", b"MATLAB 7")) or (suffix == ".mat" and b"\0" in start):
+    if _is_matlab(path, start):
         return _guarded(path, "MATLAB", lambda: arrays.read_matlab(path, wanted))
     if start.startswith(b"TDSm"):
         return _guarded(path, "TDMS", lambda: instruments.read_tdms(path, wanted))
     if start.startswith(b"TDSh"):
         raise UserError(f"{path} is the index of a TDMS file: name the .tdms beside it")
-    if instruments.is_uff(start) or suffix in (".uff", ".unv"):
+    if _is_uff(path, start):
         return _guarded(path, "UFF", lambda: instruments.read_uff(path, wanted))
     if start.startswith(_OLD_EXCEL):
         raise UserError(f"{path} is an old or locked Excel file: save it as .xlsx or CSV")

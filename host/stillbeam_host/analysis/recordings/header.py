@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...errors import UserError
 from . import cells, labels
-from .dialect import COMMENT, SEPARATORS, Dialect, split
+from .dialect import COMMENT, SEPARATORS, SPACES, Dialect, split
 
 _RUN = 8  # lines that confirm a first row of samples
 _NEAREST = 40  # lines above the samples in which names are looked for
@@ -33,7 +33,10 @@ def _is_all_words(line: str, dialect: Dialect) -> bool:
 def _labels(line: str, dialect: Dialect) -> list[str] | None:
     """The line's cells, if it has a label for most columns."""
     line = re.sub(r"^\s*(#+(?![,;\t])|%|//|!) *", "", line)
-    if line.startswith(("```", "***")) or _SETTING.match(line):
+    row = split(line, dialect.separator) if dialect.separator != SPACES else []
+    # An analyser heads its columns as in "Trace 1: Gain: Phase".
+    traces = len(row) == dialect.width > 2 and not re.search(r"[:=]\s*[-+]?\d", line)
+    if line.startswith(("```", "***")) or (_SETTING.match(line) and not traces):
         return None
     if dialect.width == 1:
         choices = [[line.strip(' \t",;')]]

@@ -20,18 +20,18 @@ _FREQUENCY_AXES = (18, 19, 20)  # frequency, rpm and order
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 
-def _stated(text: str) -> str:
+def stated(text: str) -> str:
     return "" if text.strip().upper() == "NONE" else text.strip()
 
 
-def _place(function: dict[str, Any]) -> str:
-    """A node and a direction, such as 12+Z."""
-    direction = function["rsp_dir"] or 0
+def place(function: dict[str, Any], end: str = "rsp") -> str:
+    """A node and a direction, such as 12+Z: of the response, or with "ref" of the reference."""
+    direction, node = function[f"{end}_dir"] or 0, function[f"{end}_node"]
     axis = _DIRECTIONS[abs(direction) % len(_DIRECTIONS)]
-    return f"node {function['rsp_node']}" + f"{'-' if direction < 0 else '+'}{axis}" * bool(axis)
+    return f"node {node}" + f"{'-' if direction < 0 else '+'}{axis}" * bool(axis)
 
 
-def _functions(path: Path) -> list[dict[str, Any]]:
+def uff_functions(path: Path) -> list[dict[str, Any]]:
     import pyuff
 
     content = path.read_bytes()
@@ -50,7 +50,7 @@ def _functions(path: Path) -> list[dict[str, Any]]:
 
 
 def read_uff(path: Path, wanted: str | None) -> Table:
-    functions = _functions(path)
+    functions = uff_functions(path)
     if not functions:
         raise UserError(f"{path} has no data set 58: export the time records as UFF 58 or 58b")
     timed = [
@@ -63,15 +63,15 @@ def read_uff(path: Path, wanted: str | None) -> Table:
     ]
     if not timed:
         raise not_in_time(path, _FUNCTION_TYPES.get(functions[0]["func_type"], "a spectrum"))
-    titles = [_stated(each["id1"]) for each in timed]
+    titles = [stated(each["id1"]) for each in timed]
     channels, warnings = [], []
     for title, each in zip(titles, timed, strict=True):
-        name = title if title and titles.count(title) == 1 else _place(each)
+        name = title if title and titles.count(title) == 1 else place(each)
         count, values = each["num_pts"], each["data"][: each["num_pts"]]
         if len(values) < count:
             warnings.append(f"{name} is cut short: it has {len(values)} of {count} samples")
         seconds = labels.SECONDS[labels.time_unit(each["abscissa_axis_units_lab"]) or "s"]
-        column = Column(name, values, _stated(each["ordinate_axis_units_lab"]))
+        column = Column(name, values, stated(each["ordinate_axis_units_lab"]))
         if each["abscissa_spacing"]:
             step = each["abscissa_inc"] * seconds
             channels.append((column, step if step > 0 else None))
@@ -103,9 +103,9 @@ def read_tdms(path: Path, wanted: str | None) -> Table:
                 column.unit = str(said.get("unit_string") or column.unit)
                 step = said.get("wf_increment", 0)
                 # LabVIEW writes an increment of 1 for an array that has none.
-                stated = isinstance(step, float) and step > 0 and step != 1
+                timed = isinstance(step, float) and step > 0 and step != 1
                 seconds = labels.SECONDS[labels.time_unit(axis[1]) or "s"]
-                channels.append((column, step * seconds if stated else None))
+                channels.append((column, step * seconds if timed else None))
         cut = file.file_status.incomplete_final_segment
     if not channels:
         if kinds:

@@ -9,7 +9,7 @@ from . import labels
 if TYPE_CHECKING:
     from .reader import Recording
 
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 def _time_unit(text: str) -> str:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser, flag: str = "file") -> None:
     add("--start", type=float, metavar="SECONDS", help="where to begin, from the first sample")
     add("--end", type=float, metavar="SECONDS", help="where to stop, from the first sample")
     add("--sheet", help="a workbook's sheet: a name, or a number from 1")
-    add("--decimal", choices=_DECIMAL_MARKS, help="the decimal mark (default: found by itself)")
+    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark (default: found by itself)")
 
 
 def read(arguments: argparse.Namespace) -> "Recording":
@@ -47,6 +47,6 @@ def read(arguments: argparse.Namespace) -> "Recording":
         start=arguments.start,
         end=arguments.end,
         sheet=arguments.sheet,
-        decimal=_DECIMAL_MARKS.get(arguments.decimal),
+        decimal=DECIMAL_MARKS.get(arguments.decimal),
         wanted=getattr(arguments, "output", None) or getattr(arguments, "reference", None),
     )

@@ -1,6 +1,7 @@
 """Opens a recording: its channels on a uniform grid of time, and what was taken for what."""
 
 import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -210,7 +211,9 @@ class Recording:
 
     def _called(self, names: tuple[str, ...], among: list[int]) -> list[int]:
         bare = {at: labels.name_and_unit(self._columns[at].name)[0] for at in among}
-        return [at for at in among if labels.folded(bare[at]) in names]
+        called = [at for at in among if labels.folded(bare[at]) in names]
+        numbered = f"({'|'.join(names)})[ _]?1"
+        return called or [at for at in among if re.fullmatch(numbered, labels.folded(bare[at]))]
 
     def output_and_input(
         self, output: str | None, input: str | None
@@ -245,6 +248,16 @@ class Recording:
         if y == u:
             raise UserError(f"{self._label(y)} is both --input and --output: name two columns")
         return self._channel(y, "--output"), None if u is None else self._channel(u, "--input")
+
+    def further(self, first: str) -> dict[int, str]:
+        """By number, the signals that follow `first` as y2 and y3 follow y or y1."""
+        stem = labels.folded(labels.name_and_unit(first)[0]).removesuffix("1").rstrip(" _")
+        found = {}
+        for name in self.names if stem in (*_OUTPUT_NAMES, *_INPUT_NAMES) else ():
+            bare = labels.folded(labels.name_and_unit(name)[0])
+            if match := re.fullmatch(stem + "[ _]?([2-9])", bare):
+                found[int(match[1])] = name
+        return found
 
 
 def _refuse_a_spectrum(path: Path, columns: list[Column], timed: bool) -> None:

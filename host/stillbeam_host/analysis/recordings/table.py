@@ -34,8 +34,12 @@ class Table:
     warnings: list[str] = field(default_factory=list)
 
 
+class NotInTime(UserError):
+    """The file holds a function of frequency."""
+
+
 def not_in_time(path: Path, what: str, otherwise: str = "") -> UserError:
-    return UserError(
+    return NotInTime(
         f"{path} holds {what}, not samples in time: give the recording that it was made from"
         + otherwise
     )

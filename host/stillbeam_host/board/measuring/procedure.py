@@ -1,6 +1,6 @@
 """A calibration from end to end: measure, design, and measure again under control."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ... import rig as rigs
@@ -18,13 +18,14 @@ _SHORTFALL_DB = 6
 
 
 class Outcome(NamedTuple):
-    """`fault` is that of the new rig, in its trial."""
+    """`fault` is that of the new rig, in its trial. `assumed` is what a file did not tell."""
 
     calibration: Calibration
     rig: rigs.Rig
     warnings: list[str]
     closed: ClosedLoop | None = None
     fault: str | None = None
+    assumed: Sequence[str] = ()
 
 
 def designed(rig: rigs.Rig, measured: Measurement, warnings: list[str]) -> Outcome:
