@@ -152,17 +152,16 @@ def from_columns(path: Path, columns: list[Column], wanted: Wanted) -> Response 
     if not (axis := _axis(path, [each for each in columns if each.values is not None])):
         return None
     hertz, assumed, others = axis
-    for each in columns:
-        if each.values is None and re.search(r"\d[ij]\)?$", each.unreadable):
-            raise UserError(
-                f"{each.name} in {path} has complex numbers, such as {each.unreadable}: export the"
-                " real and the imaginary part as two columns"
-            )
     parts = [_Part(e.name, headings.read(e.name, e.unit), np.asarray(e.values)) for e in others]
     with np.errstate(invalid="ignore"):
         paths = _complex(path, parts)
     if not paths:
         said = [each.name for each in parts if each.heading.part not in (None, "coherence")]
+        if not said and (words := [each.name for each in columns if each.values is None]):
+            raise UserError(
+                f"{words[-1]} in {path} does not hold plain numbers: if it has complex numbers,"
+                " export the real and the imaginary part as two columns"
+            )
         if not said:
             return None
         raise UserError(
