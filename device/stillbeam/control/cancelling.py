@@ -10,6 +10,7 @@ from ..core.phasors import Phasors, read
 from ..core.resonances import Swing
 from ..estimators.disturbance.tone_layout import TONES
 from ..estimators.disturbance.tone_tracking import size
+from ..estimators.multi_mode.channels import listed, modes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,35 +60,45 @@ def _asked(s: "Fields", needed: Phasors) -> "tuple[Scalar, Scalar]":
     return volts[0], budgets[0]
 
 
-def plan(s: "Fields", modes: "Fields") -> None:
+def aim(s: "Fields", estimate: "Fields") -> None:
+    """For the tone that the estimator has begun to tend. The damping answers the innovation, which
+    gives `damped`, and the input itself, so the volts that are needed take `whole`."""
+    needed, back = listed(estimate.needed), read(estimate.tone0.turn).conjugate()
+    for output, whole in zip(rows(s, "output", len(s.u)), needed):
+        pairs, nothing = list(zip(listed(output.K), modes(estimate))), Phasors(0.0, 0.0)
+        damped = (Swing.read(mode.with_tone).seen(K * read(mode.over_delay)) for K, mode in pairs)
+        sum(damped, nothing).store(output.damped)
+        for at, volts in enumerate(needed):
+            own = (Swing.read(rows(mode, "with_volt", at + 1)[at]).seen(K) for K, mode in pairs)
+            whole = whole + sum(own, nothing) * volts
+        (whole * back).store(output.whole)  # the tone's phasor is a sample ahead
+
+
+def plan(s: "Fields", estimate: "Fields") -> None:
     """The gains for the tone that the estimator has just tended."""
-    tone, needed = rows(modes, "tone", TONES)[-1], read(modes.needed)
+    tone, needed = rows(estimate, "tone", TONES)[-1], read(estimate.needed)
     low, high = s.cancel * s.radians_a_hertz
     wanted = where((tone.angle > low) & (tone.angle < high) & (s.withheld <= 0), tone.sure, 0.0)
     amplitude, (volts, budget) = sqrt(size(tone.phasor)), _asked(s, needed)
     share = _share(s, tone, wanted * amplitude * volts, budget)
-    engaged = wanted * at_most(s.engaged[0] + ENGAGING * modes.tending_pace, 1.0)
+    engaged = wanted * at_most(s.engaged[0] + ENGAGING * estimate.tending_pace, 1.0)
     s.engaged = _in_turn(s.engaged, engaged)
 
-    several, back = len(modes.direction.re) > 1, Phasors(tone.turn.re, -tone.turn.im)
-    along = Phasors(modes.direction.re, -modes.direction.im) if several else Phasors(1.0, 0.0)
-    for at, output in enumerate(rows(s, "output", len(s.u))):
-        # The damping answers the innovation, and the input itself. The phasor is a sample ahead.
-        K, gains = read(output.K), rows(output, "per_tone", TONES)
-        damped = Swing.read(modes.with_tone).seen(K * read(modes.over_delay))
-        own = Swing.read(modes.with_needed).seen(K)
-        whole = (Phasors(needed.re[at], needed.im[at]) + own) * back
+    several = len(estimate.direction.re) > 1
+    along = read(estimate.direction).conjugate() if several else Phasors(1.0, 0.0)
+    for output in rows(s, "output", len(s.u)):
+        gains = rows(output, "per_tone", TONES)
         for slot in range(TONES - 1):
             read(gains[slot + 1]).store(gains[slot])
-        (along * ((damped + whole * share) * engaged)).store(gains[-1])
+        (along * ((read(output.damped) + read(output.whole) * share) * engaged)).store(gains[-1])
 
-    planned = (1 - share) * tone.free + (modes.out_of_reach * amplitude if several else 0.0)
+    planned = (1 - share) * tone.free + (estimate.out_of_reach * amplitude if several else 0.0)
     beyond = at_least(tone.left - planned, 0.0)
-    failing = beyond * beyond > FAILING * size(tone.phasor) + 2 * modes.residual_power
+    failing = beyond * beyond > FAILING * size(tone.phasor) + 2 * estimate.residual_power
     s.failing = _in_turn(s.failing, where(failing & (engaged >= 1), 1.0, 0.0))
 
 
-def cancel(output: "Fields", modes: "Fields") -> "Scalar":
+def cancel(output: "Fields", estimate: "Fields") -> "Scalar":
     """The volts to add to that actuator's damping."""
-    pairs = zip(rows(output, "per_tone", TONES), rows(modes, "tone", TONES))
+    pairs = zip(rows(output, "per_tone", TONES), rows(estimate, "tone", TONES))
     return sum(dot(gain.re, tone.phasor.re) - dot(gain.im, tone.phasor.im) for gain, tone in pairs)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _LOWEST_DAMPING = 0.3
 _BY_TONE = tuple((name, TONES) for name in ("asked", "cost", "engaged", "unreached", "failing"))
-_CANCELLING = _BY_TONE + ("price", "planning", "solving", "withheld", "radians_a_hertz")
+_CANCELLING = _BY_TONE + ("price", "aiming", "planning", "solving", "withheld", "radians_a_hertz")
 _EVERYWHERE = 1e9  # Hz
 
 
@@ -50,7 +50,7 @@ class LQR(lqr.LQR):
         sensors = estimator.sensors
         ends = ("limits", 2) if outputs == 1 else ("limits", outputs, 2)
         self.TUNING: tuple = (ends, ("damping", n), ("cancel", 2))
-        output = phasors((n,), "K", "weight")
+        output = phasors((n,), "K", "weight") + phasors((), "damped", "whole")
         output += table("per_tone", TONES, (("re", sensors), ("im", sensors)))
         own = (("u", outputs),) + table("output", outputs, output) + _CANCELLING + self.TUNING
         layouts, variant = (own, for_control(n, sensors, outputs)), "_%d_%dx%d"
@@ -68,9 +68,9 @@ class LQR(lqr.LQR):
         if shares is None:
             cells = self.estimator._cells
             drives = [
-                zip(cells("drive%d.re" % at), cells("drive%d.im" % at)) for at in range(outputs)
+                zip(*(cells("mode%d.drive.%s" % (at, e)) for e in ("re", "im"))) for at in range(n)
             ]
-            sizes = [[abs(complex(*each)) for each in mode] for mode in zip(*drives)]
+            sizes = [[abs(complex(*each)) for each in mode] for mode in drives]
             squares = [[(each / (max(mode) or 1)) ** 2 for each in mode] for mode in sizes]
             shares = [[each / (sum(mode) or 1) for each in mode] for mode in squares]
         columns = []

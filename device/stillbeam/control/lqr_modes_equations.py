@@ -6,30 +6,33 @@ however close they lie, and each weight sets a mode's rate of decay. A complex w
 among the actuators, and can lead or lag each one's part.
 """
 
-from ..core.ops import array, choose, clip, dot, rows, sqrt, where
-from ..core.phasors import Phasors, inverse, read
-from .cancelling import cancel, limits, plan
+from ..core.ops import choose, clip, dot, rows, where
+from ..core.phasors import read
+from ..estimators.multi_mode.channels import joined, listed, modes
+from .cancelling import aim, cancel, limits, plan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..core.ops import Fields
 
 
-def _solve(s: "Fields", modes: "Fields") -> None:
-    pole = read(modes.pole)
-    chord = array([sqrt(each) for each in Phasors(pole.re - 1, pole.im).squared_size()])
-    rate = s.damping * modes.trust * chord  # of decay, in a sample
-    whole = pole * (rate * (2 / (1 + sum(rate))))
-    for output, drive in zip(rows(s, "output", len(s.u)), rows(modes, "drive", len(s.u))):
-        (whole * read(output.weight) * inverse(read(drive))).store(output.K)
+def _solve(s: "Fields", estimate: "Fields") -> None:
+    followed = modes(estimate)
+    rate = sum(
+        damping * mode.pace for damping, mode in zip(s.damping, followed)
+    )  # of decay a sample
+    scale = s.damping * (2 / (1 + rate))
+    for at, output in enumerate(rows(s, "output", len(s.u))):
+        levers = joined([listed(mode.lever)[at] for mode in followed])
+        (levers * read(output.weight) * scale).store(output.K)
 
 
-def step(s: "Fields", modes: "Fields") -> None:
+def step(s: "Fields", estimate: "Fields") -> None:
     s.most_splits = 0  # as for the filter
     # The estimator never tends a tone on the sample on which it changes its model.
-    s.planning, s.solving = modes.tending, 1 - modes.tending
-    choose(s, (("planning", plan), ("solving", _solve)), modes)
+    s.aiming, s.planning, s.solving = estimate.aimed, estimate.tended, 1.0
+    choose(s, (("planning", plan), ("aiming", aim), ("solving", _solve)), estimate)
+    ahead = joined([read(mode.ahead) for mode in modes(estimate)])
     for at, (output, (low, high)) in enumerate(zip(rows(s, "output", len(s.u)), limits(s))):
-        damping = dot(output.K.im, modes.ahead.im) - dot(output.K.re, modes.ahead.re)
-        u = cancel(output, modes) + damping
+        u = cancel(output, estimate) + (dot(output.K.im, ahead.im) - dot(output.K.re, ahead.re))
         s.u[at] = where(abs(u) < 1e38, clip(u, low, high), 0)

@@ -26,21 +26,34 @@ def fields(layout: tuple, at: int = 0) -> "Iterator[tuple[str, int, int, tuple]]
                 yield name + "." + inner, start, size, inner_shape
                 at += size
         else:
-            size = 1
-            for extent in shape:
-                size *= size if extent == SYMMETRIC else extent
+            size = _size(entry)
             yield name, at, size, shape
             at += size
 
 
+def _size(entry: "str | tuple") -> int:
+    size = 1
+    for extent in () if isinstance(entry, str) else entry[1:]:
+        size *= length(extent) if isinstance(extent, tuple) else size if extent < 0 else extent
+    return size
+
+
 def length(layout: tuple) -> int:
-    return sum(field[2] for field in fields(layout))
+    return sum(map(_size, layout))
 
 
-def find(layout: tuple, name: str) -> "tuple[str, int, int, tuple]":
-    for field in fields(layout):
-        if field[0] == name:
-            return field
+def find(layout: tuple, name: str, at: int = 0) -> "tuple[str, int, int, tuple]":
+    for entry in layout:
+        own, shape = (entry, ()) if isinstance(entry, str) else (entry[0], entry[1:])
+        if not (shape and isinstance(shape[0], tuple)):
+            if own == name:
+                return name, at, _size(entry), shape
+        elif name.startswith(own + "."):
+            try:
+                return (name,) + find(shape[0], name[len(own) + 1 :], at)[1:]
+            except KeyError:
+                pass
+        at += _size(entry)
     raise KeyError(name)
 
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Phasors:
-    """One complex number for each mode. A factor that is not `Phasors` is real."""
+    """One complex number, or an array of them. A factor that is not `Phasors` is real."""
 
     def __init__(self, re: "Array", im: "Array") -> None:
         self.re, self.im = re, im
@@ -26,6 +26,12 @@ class Phasors:
             return Phasors(self.re * other, self.im * other)
         re = self.re * other.re - self.im * other.im
         return Phasors(re, self.re * other.im + self.im * other.re)
+
+    def conjugate(self) -> "Phasors":
+        return Phasors(self.re, -self.im)
+
+    def real_product(self, other: "Phasors") -> "Array":
+        return self.re * other.re - self.im * other.im
 
     def squared_size(self) -> "Array":
         return self.re * self.re + self.im * self.im
@@ -51,21 +57,24 @@ def read(field: "Fields") -> Phasors:
     return Phasors(field.re, field.im)
 
 
+def _squared(value: Phasors) -> Phasors:
+    return Phasors(value.real_product(value), (value.re + value.re) * value.im)
+
+
 def rotation(angle: "Array") -> Phasors:
     """exp(j angle), to float32's precision up to Nyquist: a quarter's series, squared twice."""
     quarter = angle * 0.25
     x = quarter * quarter
     cos = (((x * (1 / 40320) - 1 / 720) * x + 1 / 24) * x - 0.5) * x + 1
     sin = ((((x * (1 / 362880) - 1 / 5040) * x + 1 / 120) * x - 1 / 6) * x + 1) * quarter
-    half = Phasors(cos, sin) * Phasors(cos, sin)
-    return half * half
+    return _squared(_squared(Phasors(cos, sin)))
 
 
 def power(base: Phasors, exponent: int) -> Phasors:
     if exponent == 1:
         return base
-    half = power(base, exponent // 2)
-    return half * half * base if exponent % 2 else half * half
+    even = _squared(power(base, exponent // 2))
+    return even * base if exponent % 2 else even
 
 
 def inverse(value: Phasors) -> Phasors:

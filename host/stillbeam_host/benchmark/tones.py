@@ -21,7 +21,10 @@ _SEARCH = (
 _TONES = (
     "estimators.disturbance.tone_tracking.follow",
     "estimators.disturbance.tone_tracking.review",
+    "estimators.disturbance.tone_tracking.subtract",
+    "estimators.disturbance.tone_tending.aim",
     "estimators.disturbance.tone_tending.tend",
+    "control.lqr_modes_equations.aim",
     "control.lqr_modes_equations.plan",
     "control.lqr_modes_equations.cancel",
 )

@@ -4,6 +4,7 @@ Here are the branches and the loops. `stretches` compiles the code between them.
 """
 
 import itertools
+import sys
 
 from . import assembler, frame, spills, stretches
 from .graph import Slot
@@ -52,6 +53,7 @@ class _Function:
         self.needs = frame.Needs()
         self._core = core
         self._splits = splits  # that the path so far has left
+        self._splits_in_rows = splits and sys.maxsize  # one more instruction serves every row
         self._labels = (f"l{number}" for number in itertools.count())
 
     def add(self, parts: Parts, depth: int, final: bool) -> None:
@@ -71,12 +73,13 @@ class _Function:
 
     def _stretch(self, program: Program, depth: int, final: bool, tested: Slot | None) -> None:
         splits = 0 if depth and self._splits else self._splits  # each turn would spend them again
+        splits = self._splits_in_rows if self._core.row else splits
         reserved = max(depth - 1, 0)
         context = stretches.Context(self._core, self.needs, splits, final, tested, reserved)
         stretch = stretches.best(program, context)
         self.lines += stretch.lines
         self.needs = stretch.needs
-        if self._splits:
+        if self._splits and not self._core.row:
             self._splits -= stretch.splits
 
     def _unless(self, pending: Slot | None, label: str, tested: bool = False) -> None:

@@ -19,7 +19,7 @@ _TONE = (
 # An amplitude is the root of the sum of squares over the channels.
 REPORTED = ("tone_slot", "tone_angle", "tone_free", "tone_left", "tone_volts")
 
-_BIN = ("newer", "older", "trace", "determinant", "weight")
+_BINS = tuple((name, BINS) for name in ("newer", "older", "trace", "determinant", "weight", "cos"))
 _SCOUT = phasors((), "phasor", "turn") + (
     "width", "energy", "missed",  # in this window: of its signal, and of its error
     "held", "heard", "windows",  # the energy that it has explained, of how much, and since when
@@ -44,19 +44,21 @@ def for_control(sensors: int, inputs: int) -> tuple:
     last = phasors((sensors,), "direction") + phasors((inputs,), "needed") + ("out_of_reach",)
     return table("tone", TONES, tone(sensors, inputs)) + last + (
         "residual_power",
-        "tending",  # 1 if this step has tended a tone
+        "aimed", "tended",  # 1 if this step has done the first or second half of tending a tone
         "tending_pace",  # periods between two turns of one tone
     )  # fmt: skip
 
 
 def own(sensors: int, inputs: int) -> tuple:
-    return table("bin", BINS, _BIN) + (
-        ("strongest", ("power", "trace", "determinant")), ("scout", _SCOUT), "scouting", "offered",
+    return (
+        ("bins", _BINS), ("scout", _SCOUT), "scouting", "offered",
         ("loudness", sensors), ("attended", sensors),  # 1 for the sensor that the search listens to
         ("notched", (("reading", sensors), ("modal", sensors), ("input", inputs))),
         ("residual", sensors),  # the innovation, less the tones
         ("limited", sensors), "residual_limit", "residual_energy", "energy_before",
         "tone_pace",  # the lowest mode's angle a sample, which is the unit of all widths
+        "tending",  # 1 between the two halves
+        phasors((sensors,), "free")[0],  # the readings without control, for that unit
         "trackers",  # above 0 while any is in use
         "unproved",  # the power of those that are not sure, over the residual's
         "proof_needed",

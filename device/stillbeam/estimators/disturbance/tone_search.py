@@ -4,7 +4,7 @@ A bank of broad resonators points to the strongest band. A scout starts there, a
 locks on. If it then holds a fair share of the residual, it is offered to a free tracker.
 """
 
-from ...core.ops import at_least, at_most, dot, for_each, rows, sqrt, where
+from ...core.ops import at_least, at_most, dot, sqrt, where
 from ...core.phasors import Phasors, read
 from .tone_constants import (
     FIRST_WIDTH,
@@ -18,7 +18,6 @@ from .tone_constants import (
     SCOUT_WINDOWS,
     SHARE_KEPT,
 )
-from .tone_layout import BINS
 from .tone_tracking import advance, bend, turned
 
 TYPE_CHECKING = False
@@ -46,9 +45,10 @@ def listen(s: "Fields") -> None:
     heard = where(scout.in_reading > 0, _attended(s, s.notched.reading), _attended(s, s.residual))
     if len(s.residual) > 1:
         s.loudness = s.loudness + s.limited * s.limited
-    for each in rows(s, "bin", BINS):
-        newest = each.trace * each.newer - each.determinant * each.older + heard
-        each.older, each.newer = each.newer, newest
+    bins = s.bins
+    newest = bins.trace * bins.newer - bins.determinant * bins.older + heard
+    bins.older = bins.newer
+    bins.newer = newest
 
     error = heard - scout.phasor.re
     scout.energy, scout.missed = scout.energy + heard * heard, scout.missed + error * error
@@ -94,27 +94,25 @@ def judge_scout(s: "Fields", hums: int) -> None:
     s.offered = where(audible & fair, s.scouting, 0.0)
 
 
-def _compare(strongest: "Fields", band: "Fields") -> None:
-    newer, older = band.newer, band.older
-    power = (newer * (newer - band.trace * older) + band.determinant * older * older) * band.weight
-    stronger = power > strongest.power
-    strongest.trace = where(stronger, band.trace, strongest.trace)
-    strongest.determinant = where(stronger, band.determinant, strongest.determinant)
-    strongest.power = where(stronger, power, strongest.power)
+def _strongest(s: "Fields") -> "tuple[Scalar, Scalar]":
+    """That band's power, and the cosine of its angle."""
+    bins, most, cos = s.bins, 0.0, 0.0
+    newer, older = bins.newer, bins.older
+    powers = (newer * (newer - bins.trace * older) + bins.determinant * older * older) * bins.weight
+    for power, own in zip(powers, bins.cos):
+        most, cos = where(power > most, power, most), where(power > most, own, cos)
+    return most, cos
 
 
 def send_scout(s: "Fields") -> None:
     """Once a window. A free scout goes to the strongest band, if that is above the noise."""
-    strongest, scout = s.strongest, s.scout
     if len(s.residual) > 1:
         _attend(s)
-    strongest.power, strongest.trace, strongest.determinant = 0.0, 0.0, 1.0
-    for_each(s, "bin", BINS, lambda band: _compare(strongest, band))
-    cos = 0.5 * strongest.trace / sqrt(strongest.determinant)
+    scout, (power, cos) = s.scout, _strongest(s)
     sin, chord = sqrt(abs(1 - cos * cos)), sqrt(abs(2 - 2 * cos))
 
     busy, kept = s.scouting > 0, s.scouting
-    s.scouting = sent = where(busy | (strongest.power > s.noise_floor * s.noise_floor), 1.0, 0.0)
+    s.scouting = sent = where(busy | (power > s.noise_floor * s.noise_floor), 1.0, 0.0)
     scout.turn.re, scout.turn.im = where(busy, scout.turn.re, cos), where(busy, scout.turn.im, sin)
     scout.width = where(busy, scout.width, sent * at_most(FIRST_WIDTH * chord, 0.5))
     (read(scout.phasor) * kept).store(scout.phasor)

@@ -16,11 +16,12 @@ def start_tones(block: "Block", lowest_angle: float, turns_apart: float) -> None
     `turns_apart` samples."""
     first = min(_LOWEST * lowest_angle, 0.2)
     ratio = (_HIGHEST / first) ** (1 / (BINS - 1))
-    for at in range(BINS):
-        angle = first * ratio**at
-        radius, name = math.exp(-0.5 * math.log(ratio) * angle), "bin%d." % at
-        block[name + "trace"] = 2 * radius * math.cos(angle)
-        block[name + "determinant"], block[name + "weight"] = radius**2, 2 * (1 - radius) ** 2
+    angles = [first * ratio**at for at in range(BINS)]
+    radii = [math.exp(-0.5 * math.log(ratio) * each) for each in angles]
+    block["bins.cos"] = [math.cos(each) for each in angles]
+    block["bins.trace"] = [2 * radius * math.cos(angle) for radius, angle in zip(radii, angles)]
+    block["bins.determinant"] = [each**2 for each in radii]
+    block["bins.weight"] = [2 * (1 - each) ** 2 for each in radii]
     for at in range(TONES):
         block["tone%d.slot" % at], block["tone%d.turn.im" % at] = at, 1
     block["attended"] = [at == 0 for at in range(len(block["attended"]))]

@@ -6,7 +6,7 @@ collapses. Under a random force it does not, and a ring-down is not steady.
 """
 
 from ...core.ops import TINY, at_least, at_most, clip, rows, sqrt, where
-from ...core.phasors import Phasors, read
+from ...core.phasors import read
 from . import tone_layout
 from .tone_constants import (
     CHANCE,
@@ -119,21 +119,25 @@ def _rotate(tones: list, layout: tuple) -> None:
                 copy.store(getattr(tone, entry[0]))
 
 
-def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], Scalar]") -> None:
-    """For a tone of one unit in the innovation, `respond(turn)` gives the square of the readings
-    without control, and sets the volts that are `needed`."""
-    tones = rows(s, "tone", TONES)
-    tone = tones[0]
+def aim(s: "Fields", respond: "Callable[[], None]") -> None:
+    """`respond` sets `free` and `needed`, for the first tone's frequency."""
+    tone = s.tone0
     _take_offer(s, tone)
     bent = where(abs(tone.bent) > _RESOLVED, tone.bent, 0.0)
     tone.bent -= bent
-    turn, was_sure = turned(read(tone.turn), bent).on_the_circle(), tone.sure
-    turn.store(tone.turn)
+    turned(read(tone.turn), bent).on_the_circle().store(tone.turn)
+    if len(s.residual) > 1:
+        (read(tone.phasor) * (1 / sqrt(size(tone.phasor) + TINY))).store(s.direction)
+    respond()
+    s.aimed = s.tending = 1.0
+
+
+def tend(s: "Fields", hums: int) -> None:
+    tones = rows(s, "tone", TONES)
+    tone, s.tended, s.tending = tones[0], 1.0, 0.0
+    turn, was_sure = read(tone.turn), tone.sure
     angle, square = turn.angle(), size(tone.phasor)
     power, drive = 0.5 * square, size(tone.in_input)
-    if len(s.residual) > 1:
-        (read(tone.phasor) * (1 / sqrt(square + TINY))).store(s.direction)
-    free = respond(turn)
     # The sensor's own noise and hum make no false lines.
     known = s.noise_floor * s.noise_floor * len(s.residual) + s.hum_power
     unknown = at_least(s.residual_power - known, KNOWN * s.residual_power)
@@ -160,7 +164,7 @@ def tend(s: "Fields", hums: int, respond: "Callable[[Phasors], Scalar]") -> None
     tone.worsened = where(at_most(power, left) > WORSENED * tone.anchor, sure, 0.0)
     s.tone_slot = tone.slot
     s.tone_angle = tone.angle = sure * angle
-    s.tone_free = tone.free = sure * sqrt(square * free)
+    s.tone_free = tone.free = sure * sqrt(square * size(s.free))
     s.tone_left = tone.left = sqrt(left)
     s.tone_volts = tone.volts = sure * sqrt(drive)
     _rotate(tones, tone_layout.tone(len(s.residual), len(s.needed.re)))

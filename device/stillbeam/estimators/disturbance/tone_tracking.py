@@ -73,18 +73,23 @@ def _correct(s: "Fields", tone: "Fields") -> None:
     advance(tone.in_input, notched.input * tone.notch_width, turn)
 
 
-def follow(
-    s: "Fields", innovation: "Array", reading: "Array", modal: "Array", volts: "Array"
-) -> None:
+def notch_inputs(s: "Fields", volts: "Array") -> "Array":
+    s.notched.input = volts - sum(each.in_input.re for each in rows(s, "tone", TONES))
+    return s.notched.input
+
+
+def subtract(s: "Fields", innovation: "Array", reading: "Array", modal: "Array") -> None:
     """Gives `residual` and `notched`, which are those signals without the tones."""
     tones, notched = rows(s, "tone", TONES), s.notched
     notched.reading = reading - sum(each.in_reading.re for each in tones)
     notched.modal = modal - sum(each.in_modal.re for each in tones)
-    notched.input = volts - sum(each.in_input.re for each in tones)
     s.residual = residual = (innovation - sum(each.phasor.re for each in tones)) * s.valid
     s.limited = limited = array([clip(e, -s.residual_limit, s.residual_limit) for e in residual])
     s.residual_energy += dot(residual, residual)
     s.residual_power += LAG_PACE * s.tone_pace * (dot(limited, limited) - s.residual_power)
+
+
+def follow(s: "Fields") -> None:
     repeat(s, 1, lambda: for_each(s, "tone", TONES, lambda tone: _correct(s, tone)), "trackers")
 
 

@@ -5,10 +5,10 @@ two: the relative change of the whole response, and a change of the crosstalk, w
 follow the actuator's. With several channels, only the first is fitted.
 """
 
-from ...core.ops import TINY, array, at_least, at_most, clip, dot, where
+from ...core.ops import TINY, at_least, at_most, clip, dot, where
 from ...core.phasors import read
-from .candidate import split
-from .channels import actuators, corrected, seen, sensors
+from . import channels
+from .channels import actuators, modes, run_free, sensors
 from .modal_constants import (
     ACTUATOR_DISCOUNT,
     ACTUATOR_KEPT,
@@ -34,17 +34,9 @@ from .modal_layout import PRODUCTS, TERMS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ...core.ops import Array, Fields, Scalar
+    from ...core.ops import Fields, Scalar
 
 _WINDOW_ANGLE = 4.5  # of the lowest mode in a usual window. Close modes make it longer
-
-
-def _whitened(s: "Fields", field: "Fields", signal: "Array") -> "Array":
-    """What the reference would miss of that signal, if it took it for a free motion."""
-    state = read(s.pole) * read(field)
-    missed = (signal - seen(s, state)) * s.valid
-    corrected(s, state, missed).store(field)
-    return missed
 
 
 def _pairs(terms: dict) -> list:
@@ -55,11 +47,30 @@ def _one_path(s: "Fields") -> bool:
     return len(s.innovation) == len(s.last_input) == 1
 
 
-def regress(s: "Fields", missed: "Array", tap: int) -> None:
+def _filters(s: "Fields") -> tuple:
+    """Each finds what the reference would miss of a signal, if it took it for a free motion."""
+    return ("of_reading", "of_input") if _one_path(s) else ("of_reading",)
+
+
+def predict(s: "Fields", mode: "Fields") -> None:
+    for name in _filters(s):
+        field = getattr(mode, name)
+        setattr(s.missed, name, getattr(s.missed, name) - run_free(mode, field, read(field)))
+
+
+def correct(s: "Fields", mode: "Fields") -> None:
+    for name in _filters(s):
+        channels.correct(mode, getattr(mode, name), getattr(s.missed, name))
+
+
+def regress(s: "Fields", tap: int) -> None:
     """On every sample. `tap` is the age of the input that crosstalk follows."""
-    gain, crosstalk = _whitened(s, s.of_reading, s.notched.reading) - missed, missed * 0.0
+    missed = s.missed.reference
+    s.missed.of_reading = (s.notched.reading + s.missed.of_reading) * s.valid
     if _one_path(s):
-        crosstalk = _whitened(s, s.of_input, array([s.input0.held[tap]])) * s.gain[0]
+        s.missed.of_input = (s.missed.of_input + s.input0.held[tap]) * s.valid
+    gain = s.missed.of_reading - missed
+    crosstalk = s.missed.of_input * (s.gain[0] if _one_path(s) else 0.0)
     terms = {"gain": gain, "crosstalk": crosstalk, "missed": missed}
     for name, value in _pairs(terms) + [(name, terms[name]) for name in TERMS]:
         setattr(s.sums, name, getattr(s.sums, name) + value)
@@ -72,9 +83,10 @@ def _test(s: "Fields") -> "tuple[Scalar, Scalar]":
     Both are without their means, since a wrong model leaves the sensor's offset wrong for a while.
     """
     sums, change, crosstalk = s.sums, s.actuator.change, s.actuator.crosstalk
+    per_sample = 1 / (sums.count + TINY)
     for name, product in _pairs({name: getattr(sums, name) for name in TERMS}):
-        setattr(sums, name, getattr(sums, name) - product / sums.count)
-    steady = dot(sums.missed, sums.missed) / sums.count
+        setattr(sums, name, getattr(sums, name) - product * per_sample)
+    steady = dot(sums.missed, sums.missed) * per_sample
     reference = abs(s.energy.reference - steady)
     explained = change * (2 * sums.gain_missed - change * sums.gain_gain)
     shared = sums.crosstalk_missed - change * sums.gain_crosstalk
@@ -125,35 +137,39 @@ def weigh(s: "Fields", noise: "Scalar") -> None:
     _refit(s, 1 / (missed + noise + TINY))
 
     # Some gain fits any one line, such as that of a mode which has moved.
-    angle = split(s.parameters - s.adopted)[0]
-    moved = dot(angle * angle, s.pending / split(s.first_variance)[0]) + s.admission.changing
+    moved = s.admission.changing
+    for mode in modes(s):
+        angle = mode.parameters[0] - mode.adopted[0]
+        moved += angle * angle * mode.pending * mode.first_information[0]
     unbeaten = missed + noise < where(moved > MOVED, 1 / RIVAL, RIVAL) * (s.energy.frozen + noise)
     outdone = (moved > MOVED) & (missed > RIVAL * (s.energy.frozen + noise))
     held = where(outdone | (missed > CONTRADICTED * (reference + noise)), 0.0, fit.pending)
     proved = where((fit.odds > ACTUATOR_ODDS) & (evidence > 1) & unbeaten, 1.0, held)
-    factor = abs(1 + fit.change)
-    size = (abs(fit.change) + abs(fit.crosstalk)) / at_least(factor, 1.0)  # of the larger gain
+    ratio = abs(1 + fit.change)
+    size = (abs(fit.change) + abs(fit.crosstalk)) / at_least(ratio, 1.0)  # of the larger gain
     shown = _shown_by_probe(s, size, reference + noise, missed)
 
-    gain, least = abs(s.actuator_gain) * factor, where(s.probed > 0, LEAST_PROBED_GAIN, LEAST_GAIN)
+    gain, least = abs(s.actuator_gain) * ratio, where(s.probed > 0, LEAST_PROBED_GAIN, LEAST_GAIN)
     plausible = (size > LEAST_CHANGE) & (gain > least) & (gain < MOST_GAIN)
     # Reversed modes fit the same line, so they wait until the probe has spoken on this change.
     fit.awaited = fit.probing * (1 - abs(s.fits)) * at_least(fit.awaited, fit.pending)
     fit.pending = where(plausible, where(s.probed > 0, shown, proved), 0.0)
 
 
+def factor(s: "Fields") -> "Scalar":
+    return 1 + s.rescaled * s.actuator.change
+
+
 def rescale(s: "Fields", tap: int, extras: tuple) -> None:
-    """Adopt the fit, if `rescaled` is 1."""
-    fit = s.actuator
-    factor = 1 + s.rescaled * fit.change
+    """Adopt the fit, if `rescaled` is 1, in all but the modes."""
+    by = factor(s)
     for each in sensors(s):
-        each.feedthrough, each.deflection = each.feedthrough * factor, each.deflection * factor
+        each.feedthrough, each.deflection = each.feedthrough * by, each.deflection * by
     if _one_path(s):
-        s.sensor0.feedthrough[0, tap] += s.rescaled * fit.crosstalk * s.gain[0]
-    s.actuator_gain *= factor
-    for each in actuators(s):
-        for field in (each.calibrated, each.extra_drive) if extras else (each.calibrated,):
-            (read(field) * factor).store(field)
+        s.sensor0.feedthrough[0, tap] += s.rescaled * s.actuator.crosstalk * s.gain[0]
+    s.actuator_gain *= by
+    for each in actuators(s) if extras else ():
+        (read(each.extra_drive) * by).store(each.extra_drive)
 
 
 def forget(s: "Fields") -> None:

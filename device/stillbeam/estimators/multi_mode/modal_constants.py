@@ -9,7 +9,7 @@ NOISE_MEMORY = 6.8  # its innovations' running variance forgets so many times a 
 NOISE_ATTACK = 0.07  # and is at once at least this share of the latest one's square
 CORRELATED = 0.034  # periods over which innovations count as one observation
 
-# Evidence for the candidate, a window at a time (adoption.py).
+# Evidence for the candidate, a window at a time (evidence.py).
 NOISE_FLOOR = 1.7  # times the noise's energy is added to the candidate's, so rest proves nothing
 OWN_SHARE = 0.95  # a mode is credited with this much of what its own change explains
 MOST_EVIDENCE = 32.0  # from one window
@@ -26,12 +26,12 @@ GAIN_DOUBT = 4.0  # control of a mode is halved when its gain's square is this m
 WEAK_GAIN = 0.02  # or is this share of the calibrated one's square
 
 # Forgetting (adoption.py).
-KEPT = 0.71  # of the candidate's information outlasts a window
+WIDENED = 0.18  # an observed parameter's deviation grows by so much with each window
 REOPENED = 0.011  # of the first variance returns with each window
 PULL = 0.48  # back to the adopted value, for a parameter that has not been observed
 WORSE, NOT_LEARNING = 1.2, 0.68  # energies over the reference's: past both, it starts again
 
-# The observer that the controller works from (multi_mode_ekf_equations.py).
+# The observer that the controller works from (observer.py).
 HUM_SIGMAS = 2.0  # innovations are cut to this before they reach the hum and the offset
 OFFSET_STEP = 0.3  # of a lasting mean innovation moves to the offset with each window
 DRIFT_STEP = 0.05  # of that step moves to the offset's drift in a window

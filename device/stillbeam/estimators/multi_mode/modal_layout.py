@@ -5,7 +5,10 @@ from ...core.layout import phasors, table
 from ..disturbance import tone_layout
 
 # The work of a window, in the order in which its parts take their turns.
-TURNS = ("weighing", "judging", "adopting", "forgetting", "searching", "sending")
+TURNS = (
+    "weighing", "proving", "judging", "adopting", "forgetting", "steadying", "aligning",
+    "searching", "sending",
+)  # fmt: skip
 ENERGIES = ("reading", "lowest", "input", "reference", "frozen", "candidate")
 PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of a mode's parameters, in `P`
 
@@ -22,60 +25,79 @@ _ADMISSION = (
     "sudden", "struck", "changing", "lulled",  # after a jump, a blow, an adopted change, a lull
     "least", "most", "faded",  # the innovation's energy since the blow, and while it was explained
 )  # fmt: skip
-
-
-def reported(n: int) -> tuple:
-    return ("position", ("angle", n), ("gain", n), "offset") + tone_layout.REPORTED
-
-
-def for_control(n: int, sensors: int, inputs: int) -> tuple:
-    """The beginning of the buffer. Past the delay, a mode obeys ahead' = pole ahead + drive u."""
-    modes = phasors((n,), "ahead", "pole", "over_delay") + (("trust", n),)
-    modes += table("drive", inputs, (("re", n), ("im", n)))
-    # How the states swing with the tone that was tended last, and with the volts that it needs.
-    swing = phasors((n,), "forward", "backward")
-    modes += (("with_tone", swing), ("with_needed", swing))
-    return HEALTH + reported(n) + modes + tone_layout.for_control(sensors, inputs)
+_VERDICT = ("overall", "per_explained", "held", "credible", "plausible")
 
 
 def _vectors(size: int, *names: str) -> tuple:
     return tuple((name, size) for name in names)
 
 
-def _observer(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
-    sensor = phasors((n,), "correction") + (("feedthrough", inputs, taps),)
-    sensor += _vectors(inputs, "deflection", "at_rest")
-    source = phasors((n,), "static", "calibrated") + (("held", taps),)
-    fields = phasors((n,), "state") + (
-        ("safe_gain", n), "started", "valid", "hum_limit", "hum_power", "offset_gain",
-    ) + _vectors(
-        sensors, "scale", "innovation", "offsets", "drift", "total", "last_mean", "mean_before"
-    )  # fmt: skip
-    if sensors > 1:
-        sensor += phasors((n,), "shape")
+def reported(n: int) -> tuple:
+    return ("position", ("angle", n), ("gain", n), "offset") + tone_layout.REPORTED
+
+
+def mode(sensors: int, inputs: int) -> tuple:
+    """In the order of their use, so that they load and store in blocks.
+
+    Past the delay, a mode obeys ahead' = pole ahead + drive u. Its `pace` is about its angle, as
+    far as the mode is trusted, and a `lever` is pace * pole / drive.
+    """
+    swing = phasors((), "at_peak", "before_peak")
+    fields = (
+        phasors((inputs,), "drive") + phasors((), "over_delay") + phasors((sensors,), "correction")
+    )
+    fields += phasors((), "ahead", "state", "reference", "of_reading")
+    fields += phasors((), "of_input") if sensors == inputs == 1 else ()
+    fields += phasors((), "pole") + phasors((inputs,), "static")
+    fields += phasors((sensors,), "shape") if sensors > 1 else ()
+    fields += ("wide", "radius") + phasors((inputs,), "calibrated") + _vectors(3, "frozen", "tried")
+    fields += ("explained",) + phasors((3,), "slopes") + phasors((), "pull") + (("PH", 3),)
+    fields += phasors((), "candidate") + (("parameters", 3), ("P", len(PAIRS)))
+    fields += _vectors(
+        3, "first_information", "first_variance", "least", "most", "adopted", "proposed"
+    )
+    fields += ("pending", "odds", "first_odds", "discount", "safe_gain", "size", "trust", "pace")
+    # How it swings with the tone that is being tended, and with a volt of it at each actuator.
+    return (
+        fields
+        + phasors((inputs,), "lever")
+        + (("with_tone", swing),)
+        + table("with_volt", inputs, swing)
+    )
+
+
+def for_control(n: int, sensors: int, inputs: int) -> tuple:
+    """The beginning of the buffer."""
+    modes = table("mode", n, mode(sensors, inputs))
+    return HEALTH + reported(n) + tone_layout.for_control(sensors, inputs) + modes
+
+
+def _observer(sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
+    sensor = (("feedthrough", inputs, taps),) + _vectors(inputs, "deflection", "at_rest")
+    source: tuple = phasors((sensors,), "path") + (("held", taps),)
+    fields = ("started", "hum_limit", "hum_power", "offset_gain") + _vectors(
+        sensors, "scale", "offsets", "drift", "total", "last_mean", "mean_before"
+    )
     if extras:
         source += phasors((extras,), "extra_drive")
         fields += phasors((extras,), "extra", "extra_pole")
         fields += _vectors(extras, "extra_gain", "extra_most")
     if hums:
         fields += phasors((hums,), "hum_turn") + _vectors(hums, "hum_powers")
-    return fields + table("sensor", sensors, sensor) + table("input", inputs, source)
+    return table("sensor", sensors, sensor) + table("input", inputs, source) + fields
 
 
 def layout(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
-    actuator = phasors((n,), "of_reading", "of_input") + (
+    # What the loops over the modes share. Each of `missed` gathers a prediction first.
+    missed = _vectors(sensors, "frozen", "candidate", "reference", "of_reading", "of_input")
+    shared = _vectors(inputs, "change", "notched_change") + ("valid", "direct", "spread")
+    shared += (("predicted", sensors), ("missed", missed), ("innovation", sensors), "weight")
+    window = (
+        ("last_input", inputs), "level", "pace", "redundancy", ("energy", ENERGIES),
         ("sums", PRODUCTS + _vectors(sensors, *TERMS) + ("count",)), ("normal", PRODUCTS),
-        ("actuator", _ACTUATOR), "actuator_gain", "rescaled",
+        ("actuator", _ACTUATOR), "actuator_gain", "rescaled", "taken", "failed", "restarted",
+        "diverged", "waiting", "waited", ("verdict", _VERDICT), ("admission", _ADMISSION),
+        "window", "remaining",
     )  # fmt: skip
-    candidate = (
-        phasors((n,), "reference", "candidate")
-        + table("slope", 3, (("re", n), ("im", n)))
-        + _vectors(n, "radius", "wide", "explained", "odds", "pending", "proved")
-        + _vectors(3 * n, "parameters", "frozen", "proposed", "adopted", "least", "most")
-        + (("first_variance", 3 * n), ("P", len(PAIRS), n), ("last_input", inputs))
-        + ("level", "pace", "redundancy", "failed", "restarted", "waiting", "waited")
-        + (("energy", ENERGIES), ("admission", _ADMISSION), "window", "elapsed")
-    )
-    observer = _observer(n, sensors, inputs, taps, extras, hums)
-    own = EVIDENCE + tone_layout.own(sensors, inputs) + observer + actuator + candidate + TURNS
-    return for_control(n, sensors, inputs) + own
+    own = shared + _observer(sensors, inputs, taps, extras, hums) + window + TURNS + EVIDENCE
+    return for_control(n, sensors, inputs) + own + tone_layout.own(sensors, inputs)

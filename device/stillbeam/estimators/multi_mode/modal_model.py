@@ -8,7 +8,15 @@ from ..disturbance.tone_start import start_tones
 from ..single_mode import radians_per_sample
 from . import modal_layout
 from . import modal_start as start
-from .modal_constants import CORRELATED, HUM_SIGMAS, NOISE_MEMORY
+from .modal_constants import (
+    CORRELATED,
+    DISCOUNT,
+    HUM_SIGMAS,
+    LOWEST_DISCOUNT,
+    LOWEST_ODDS,
+    NOISE_MEMORY,
+    ODDS,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,11 +28,17 @@ MOST_MODES, MOST_EXTRAS, LONGEST_DELAY, MOST_TAPS = 12, 4, 48, 96
 OFFSET_BANDWIDTH, HUM_BANDWIDTH = 0.03, 0.02  # shares of the lowest mode's angle
 _HUM_DEFAULTS = {"cancel": 1, "sensor": 1}
 _HUM_RANGE = 1.5  # times its calibrated amplitude
-_WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 9
+_WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 15
 
 
 def _set(block: "Block", name: str, values: "list[complex]") -> None:
     block[name + ".re"], block[name + ".im"] = [z.real for z in values], [z.imag for z in values]
+
+
+def _over(value: complex) -> complex:
+    """Without squaring a size that is too small for a board's floats. Zero gives zero."""
+    size = abs(value.real) + abs(value.imag)
+    return 1 / (value * (1 / size)) * (1 / size) if size else 0j
 
 
 def _channels(tables: "list[dict]", key: str, name: str, most: int) -> int:
@@ -88,7 +102,6 @@ class ModalModel:
 
     def fill(self, block: "Block") -> None:
         block["scale"] = self._weights
-        _set(block, "over_delay", [mode.pole**self._delay for mode in self._modes])
         for sensor in range(len(self._weights)):
             self._start_paths(block, sensor)
         self._start_observer(block)
@@ -114,37 +127,44 @@ class ModalModel:
     def _start_observer(self, block: "Block") -> None:
         modes, sensors = self._modes, len(self._weights)
         gains = start.discrete_gains([rate for mode in modes for rate in mode.rates])
-        for at in range(sensors):
-            shapes = [mode.shapes[at] for mode in modes]
-            own = [gains[i * sensors + at] / z if z else 0j for i, z in enumerate(shapes)]
-            _set(block, "sensor%d.correction" % at, own)
-            if sensors > 1:
-                _set(block, "sensor%d.shape" % at, shapes)
         safe = start.discrete_gains([complex(abs(sum(mode.rates).real)) for mode in modes])
-        block["safe_gain"] = [each.real for each in safe]
-        for at in range(self._inputs):
-            statics = [mode.statics[at] for mode in modes]
-            _set(block, "input%d.calibrated" % at, statics)
-            _set(block, "input%d.static" % at, statics)
-            _set(block, "drive%d" % at, [mode.statics[at] * (1 - mode.pole) for mode in modes])
-        _set(block, "pole", [mode.pole for mode in modes])
+        for at, mode in enumerate(modes):
+            name, pole, own = "mode%d." % at, mode.pole, gains[at * sensors : (at + 1) * sensors]
+            drives, pace = [each * (1 - pole) for each in mode.statics], abs(1 - pole)
+            for field, values in (
+                ("pole", [pole]), ("over_delay", [pole**self._delay]), ("drive", drives),
+                ("static", mode.statics), ("calibrated", mode.statics),
+                ("lever", [pace * pole * _over(each) for each in drives]),
+                ("correction", [gain * _over(z) for gain, z in zip(own, mode.shapes)]),
+            ):  # fmt: skip
+                _set(block, name + field, values)
+            if sensors > 1:
+                _set(block, name + "shape", mode.shapes)
+            block[name + "safe_gain"], block[name + "pace"] = safe[at].real, pace
         block["angle"], block["gain"] = [m.angle for m in modes], [abs(m.static) for m in modes]
         block["offset_gain"] = OFFSET_BANDWIDTH * modes[0].angle
 
     def _start_candidate(self, block: "Block") -> None:
-        modes, n = self._modes, len(self._modes)
-        block["radius"] = [abs(mode.pole) for mode in modes]
-        block["trust"] = block["odds"] = [1] * n
-        block["wide"] = start.candidate_gains(modes)
-        first, variances, block["least"], block["most"] = start.parameters(modes)
-        block["parameters"] = block["frozen"] = block["proposed"] = block["adopted"] = first
-        block["first_variance"], block["actuator_gain"] = variances, 1
-        pairs = modal_layout.PAIRS
-        block["P"] = [variances[i * n : (i + 1) * n] if i == j else [0] * n for i, j in pairs]
+        modes = self._modes
+        for at, (mode, wide) in enumerate(zip(modes, start.candidate_gains(modes))):
+            first, deviations, least, most = start.parameters(mode, modes[0])
+            variances = [each * each for each in deviations]
+            discount, odds = (DISCOUNT, ODDS) if at else (LOWEST_DISCOUNT, LOWEST_ODDS)
+            for field, value in (
+                ("radius", abs(mode.pole)), ("wide", wide), ("trust", 1),
+                ("discount", 1 / discount), ("odds", 1 / odds), ("first_odds", 1 / odds),
+                ("parameters", first), ("frozen", first), ("proposed", first), ("adopted", first),
+                ("least", least), ("most", most), ("first_variance", variances),
+                ("first_information", [1 / each for each in variances]),
+                ("P", [variances[i] * (i == j) for i, j in modal_layout.PAIRS]),
+            ):  # fmt: skip
+                block["mode%d.%s" % (at, field)] = value
+        block["actuator_gain"] = 1
 
         period = start.time_scale(modes)
         block["window"] = window = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
-        start_tones(block, modes[0].angle, window / (window - len(modal_layout.TURNS)))
+        block["remaining"] = window - 1 - modal_layout.TURNS.index("forgetting")
+        start_tones(block, modes[0].angle, 2 * window / (window - len(modal_layout.TURNS)))
         block["pace"] = min(NOISE_MEMORY / period, 0.5)
         block["redundancy"] = max(CORRELATED * period, 1)
 

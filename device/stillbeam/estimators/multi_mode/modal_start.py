@@ -168,19 +168,18 @@ def candidate_gains(modes: "list[Mode]") -> "list[float]":
     return [each.real for each in discrete_gains([complex(each) for each in widths])]
 
 
-def parameters(modes: "list[Mode]") -> "list[list[float]]":
-    """Their first values, variances, least and most values, in the order of candidate.py."""
-    lowest = modes[0]
-    angle, (frequency, in_phase, quadrature) = lowest.angle, _LOWEST_DOUBT
-    rows = [[(angle, frequency * angle, 0.3 * angle, min(1.8 * angle, math.pi))]]
-    rows += [[(1, in_phase, 0, 4)], [(0, quadrature, -1, 1)]]
-    for mode in modes[1:]:
-        share, faint = need(mode, lowest) ** _DOUBT_BY_NEED, abs(lowest.static / mode.static)
-        low, high = mode.angle - min(0.5 * mode.scale, 1.5), mode.angle + min(0.4 * mode.scale, 1.2)
-        rows[0].append((mode.angle, share * _DOUBT[0] * min(mode.scale, math.pi), low, high))
-        for part in (0, 1):
-            deviation = share * _DOUBT[1 + part] + min(_FAINT_DOUBT[part] * faint, _MOST_DOUBT)
-            most = max(_MOST_GAIN, faint)
-            rows[1 + part].append((1 - part, deviation, -most, most))
-    first, deviations, *bounds = (list(each) for each in zip(*(rows[0] + rows[1] + rows[2])))
-    return [first, [each * each for each in deviations]] + bounds
+def parameters(mode: Mode, lowest: Mode) -> "list[tuple]":
+    """Their first values, deviations, least and most values, in the order of candidate.py."""
+    rows: list[tuple]
+    if mode is lowest:
+        angle, (frequency, in_phase, quadrature) = lowest.angle, _LOWEST_DOUBT
+        rows = [(angle, frequency * angle, 0.3 * angle, min(1.8 * angle, math.pi))]
+        return list(zip(*(rows + [(1, in_phase, 0, 4), (0, quadrature, -1, 1)])))
+    share, faint = need(mode, lowest) ** _DOUBT_BY_NEED, abs(lowest.static / mode.static)
+    low, high = mode.angle - min(0.5 * mode.scale, 1.5), mode.angle + min(0.4 * mode.scale, 1.2)
+    rows = [(mode.angle, share * _DOUBT[0] * min(mode.scale, math.pi), low, high)]
+    for part in (0, 1):
+        deviation = share * _DOUBT[1 + part] + min(_FAINT_DOUBT[part] * faint, _MOST_DOUBT)
+        most = max(_MOST_GAIN, faint)
+        rows.append((1 - part, deviation, -most, most))
+    return list(zip(*rows))

@@ -82,8 +82,9 @@ class MultiModeEKF(Estimator):
     def modes(self) -> "list[Mode]":
         """As now estimated, in the order given. An aliased mode has its apparent frequency."""
         found = []
-        names = "angle", "radius", "gain", "input0.static.re", "input0.static.im"
-        for angle, radius, gain, re, im in zip(*(flat(self[name]) for name in names)):
+        for at, (angle, gain) in enumerate(zip(self._cells("angle"), self._cells("gain"))):
+            names = "radius", "static.re", "static.im"
+            radius, re, im = (self._cells("mode%d.%s" % (at, name))[0] for name in names)
             decay = -math.log(radius)
             size = math.sqrt(min(angle % (2 * math.pi), -angle % (2 * math.pi)) ** 2 + decay**2)
             hertz, degrees = size / (2 * math.pi * self.ts), math.degrees(math.atan2(im, re))

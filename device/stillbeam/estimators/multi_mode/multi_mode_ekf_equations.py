@@ -11,41 +11,79 @@ sees the lowest mode's static deflection does that follow the mode's gain.
 Feedback hides a mode's resonance, so a force is easily taken for a changed structure. The
 controller therefore never sees the Kalman filter's own parameters. They are only a candidate
 (candidate.py), which is adopted once it has predicted samples that it was not fitted to far
-better than the model in use (adoption.py), and once no tone can be the cause (admission.py). The
+better than the model in use (evidence.py), and once no tone can be the cause (admission.py). The
 tones that are known (../disturbance) are taken out of all that it learns from.
 """
 
 from ...core.ops import LARGEST_SAMPLE, array, at_least, choose, dot, np, sqrt, where
 from ...core.phasors import read
 from ..disturbance import tone_search, tone_tending, tone_tracking
-from . import actuator, adoption
-from .candidate import learn
-from .channels import actuators, by_inputs, corrected, deflections, seen
-from .observer import as_adopted, held, observe
+from . import actuator, adoption, candidate, evidence, observer
+from .channels import actuators, correct, for_each_mode, modes, run_free, weighted
+from .modal_layout import TURNS
+from .observer import held
 from .tone_response import respond
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ...core.ops import Array, Fields
 
+# More of either would not leave a board enough heap.
+_MOST_SPLITS, _MOST_UNROLLED = 420, 3
 
-def _test_the_model(s: "Fields", tap: int) -> None:
-    """The candidates, and as their reference the adopted model under their gains."""
-    modal, volts, energy = s.notched.modal, s.notched.input, s.energy
-    step, s.last_input = volts - s.last_input, volts
-    reference = read(s.pole) * (read(s.reference) - by_inputs(s, "static", step))
-    missed = (as_adopted(s, modal, volts) - seen(s, reference)) * s.valid
-    corrected(s, reference, missed).store(s.reference)
-    energy.reference += dot(missed, missed)
-    energy.lowest += 2 * s.candidate.im[0] * s.candidate.im[0]  # higher modes reach this part less
-    energy.input += dot(volts, volts)
+
+def _on_every_sample(s: "Fields", body: "Callable[[Fields], None]") -> None:
+    if len(s.angle) > _MOST_UNROLLED:
+        return for_each_mode(s, body)
+    for mode in modes(s):
+        body(mode)
+
+
+def _take_inputs(s: "Fields", u: "Array", delay: int) -> None:
+    for source, volts in zip(actuators(s), u):
+        newest: Array = array([where(abs(volts) < LARGEST_SAMPLE, volts, 0.0)])
+        source.held = np.concatenate((newest, source.held[:-1]))
     still = 0.0
     for change in held(s, 0) - held(s, 1):
         still = where(abs(change) > 0, still, 1.0)
     s.admission.clamped += still
+    s.change = held(s, delay) - held(s, delay + 1)
+    volts = tone_tracking.notch_inputs(s, held(s, delay))
+    s.notched_change, s.last_input = volts - s.last_input, volts
+    s.energy.input += dot(volts, volts)
+
+
+def _predict(s: "Fields", mode: "Fields") -> None:
+    observer.predict(s, mode)
+    # The candidates' reference is the adopted model, under their gains.
+    reference = read(mode.reference) - weighted(mode.static, s.notched_change)
+    s.missed.reference -= run_free(mode, mode.reference, reference)
+    actuator.predict(s, mode)
+    candidate.predict(s, mode)
+
+
+def _test_the_model(s: "Fields", tap: int) -> None:
+    modal = observer.as_adopted(s, s.notched.modal, s.notched.input)
+    s.missed.reference = missed = (modal + s.missed.reference) * s.valid
+    s.energy.reference += dot(missed, missed)
+    lowest = s.mode0.candidate.im  # higher modes reach this part less
+    s.energy.lowest += (lowest + lowest) * lowest
     s.total = s.total + missed
-    actuator.regress(s, missed, tap)
-    learn(s, modal, step, deflections(s, volts))
+    actuator.regress(s, tap)
+    candidate.innovate(s)
+
+
+def _correct(s: "Fields", mode: "Fields", delay: int) -> None:
+    observer.correct(s, mode, delay)
+    correct(mode, mode.reference, s.missed.reference)
+    actuator.correct(s, mode)
+    candidate.correct(s, mode)
+
+
+def _align(s: "Fields", delay: int) -> None:
+    for_each_mode(s, lambda mode: observer.look_ahead(s, mode, delay))
 
 
 def _review_the_tones(s: "Fields", extras: tuple, hums: int) -> None:
@@ -58,41 +96,54 @@ def _review_the_tones(s: "Fields", extras: tuple, hums: int) -> None:
 
 
 def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> None:
-    """A window's work is spread over its samples, which shortens the longest step."""
-    s.elapsed = where(s.forgetting > 0, 1.0, s.elapsed + 1)
-    s.sending, s.searching, s.forgetting = s.searching, s.forgetting, s.adopting
-    s.adopting, s.judging = s.judging, s.weighing
-    s.weighing = where(abs(s.elapsed + 3 - s.window) < 0.5, 1.0, 0.0)
-    busy = s.sending + s.searching + s.forgetting + s.adopting + s.judging + s.weighing
-    s.tending = where(s.trackers > 0, 1 - busy, 0.0)
-    turns = (
-        ("tending", lambda s: tone_tending.tend(s, hums, lambda at: respond(s, at, delay, extras))),
-        ("sending", tone_search.send_scout),
-        ("searching", lambda s: _review_the_tones(s, extras, hums)),
-        ("forgetting", adoption.forget),
-        ("adopting", lambda s: adoption.adopt(s, delay, tap, extras)),
-        ("judging", adoption.judge),
-        ("weighing", adoption.weigh_actuator),
-    )
-    choose(s, turns)
+    """A window's work is spread over its last samples, which shortens the longest step. The tones
+    are tended on the others, each on two."""
+    work = {
+        "weighing": evidence.weigh_actuator,
+        "proving": evidence.prove,
+        "judging": evidence.judge,
+        "adopting": lambda s: adoption.adopt(s, tap, extras),
+        "forgetting": adoption.forget,
+        "steadying": adoption.steady,
+        "aligning": lambda s: _align(s, delay),
+        "searching": lambda s: _review_the_tones(s, extras, hums),
+        "sending": tone_search.send_scout,
+    }
+
+    def take(at: int) -> None:
+        work[TURNS[at]](s)
+        setattr(s, TURNS[at], 0.0)
+        for following in TURNS[at + 1 : at + 2]:
+            setattr(s, following, 1.0)
+
+    s.aimed = s.tended = 0.0
+    s.weighing = where(s.remaining > 0, 0.0, 1.0)
+    s.remaining += s.weighing * s.window - 1
+    turns = [(TURNS[at], lambda _, at=at: take(at)) for at in range(len(TURNS) - 1, -1, -1)]
+    turns.append(("tending", lambda s: tone_tending.tend(s, hums)))
+    turns.append(("trackers", lambda s: tone_tending.aim(s, lambda: respond(s, delay, extras))))
+    choose(s, tuple(turns))
 
 
 def step(s: "Fields", signals: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> None:
-    s.most_splits = 0  # its code would otherwise outgrow a board's heap
+    s.most_splits = _MOST_SPLITS
     y, u = signals.y[: len(s.innovation)], signals.u[: len(s.last_input)]
-    finite = sum(abs(y)) + sum(abs(u)) < LARGEST_SAMPLE
-    s.valid = valid = where(finite, 1.0, 0.0)
-    s.skipped += 1 - valid
-    for source, volts in zip(actuators(s), u):
-        newest: Array = array([where(abs(volts) < LARGEST_SAMPLE, volts, 0.0)])
-        source.held = np.concatenate((newest, source.held[:-1]))
+    s.valid = where(sum(abs(y)) + sum(abs(u)) < LARGEST_SAMPLE, 1.0, 0.0)
+    s.skipped += 1 - s.valid
+    _take_inputs(s, u, delay)
+    s.predicted = s.missed.reference = s.missed.of_reading = s.missed.of_input = 0.0
+    candidate.prepare(s)
+    _on_every_sample(s, lambda mode: _predict(s, mode))
 
     # The first readings are the first offsets.
-    y = array([where(finite, *each) for each in zip(y * s.scale, s.offsets)])
+    y = signals.y[: len(s.innovation)] * s.scale
+    y = array([where(s.valid > 0, *each) for each in zip(y, s.offsets)])
     s.offsets = array([where(s.started > 0, *each) for each in zip(s.offsets, y)])
-    s.started, y = where(finite, 1.0, s.started), y - s.offsets
+    s.started, y = at_least(s.started, s.valid), y - s.offsets
     s.energy.reading += dot(y, y)
-    observe(s, delay, extras, y)
-    tone_search.listen(s)
+    observer.innovate(s, delay, extras, y)
     _test_the_model(s, tap)
+    _on_every_sample(s, lambda mode: _correct(s, mode, delay))
+    tone_search.listen(s)
+    tone_tracking.follow(s)
     _take_turn(s, delay, tap, extras, hums)

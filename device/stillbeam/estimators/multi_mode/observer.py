@@ -1,10 +1,9 @@
 """The adopted model's observer, which the controller works from."""
 
 from ...core.ops import array, clip, dot
-from ...core.phasors import Phasors, read
+from ...core.phasors import Phasors, power, read
 from ..disturbance import tone_tracking
-from .candidate import split
-from .channels import actuators, by_inputs, deflections, seen, sensors, weighted
+from .channels import actuators, deflections, listed, run_free, sensors, weighted
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,35 +16,34 @@ def held(s: "Fields", age: int) -> "Array":
 
 
 def as_adopted(s: "Fields", modal: "Array", volts: "Array") -> "Array":
-    return modal - deflections(s, volts) * (split(s.adopted)[1][0] - 1)
+    return modal - deflections(s, volts) * (s.mode0.adopted[1] - 1)
 
 
-def of_sensor(values: "Array", extras: tuple, sensor: int) -> "Array":
+def _of_sensor(values: "Array", extras: tuple, sensor: int) -> "Array":
     """The sum of the extra states' values that belong to it."""
     return sum(value for value, owner in zip(values, extras) if owner == sensor)
 
 
-def observe(s: "Fields", delay: int, extras: tuple, y: "Array") -> None:
+def predict(s: "Fields", mode: "Fields") -> None:
+    s.predicted += run_free(mode, mode.state, read(mode.state) - weighted(mode.static, s.change))
+
+
+def innovate(s: "Fields", delay: int, extras: tuple, y: "Array") -> None:
     """`extras` has the sensor of each hum, and of each slow state that is no mode."""
-    arriving, channels = held(s, delay), sensors(s)
+    arriving = held(s, delay)
     if extras:
-        extra = read(s.extra_pole) * read(s.extra) + by_inputs(s, "extra_drive", arriving)
-        y = y - array([of_sensor(extra.re, extras, at) for at in range(len(y))])
+        extra = read(s.extra_pole) * read(s.extra)
+        for source, volts in zip(actuators(s), arriving):
+            extra = extra + read(source.extra_drive) * volts
+        y = y - array([_of_sensor(extra.re, extras, at) for at in range(len(y))])
     direct = [
         sum(dot(each.feedthrough[at], source.held) for at, source in enumerate(actuators(s)))
-        for each in channels
+        for each in sensors(s)
     ]
-    modal, pole = y - array(direct), read(s.pole)
-    state = pole * (read(s.state) - by_inputs(s, "static", arriving - held(s, delay + 1)))
-    missed = as_adopted(s, modal, arriving) - seen(s, state)
+    modal = y - array(direct)
+    missed = as_adopted(s, modal, arriving) - s.predicted
     s.innovation = innovation = missed * s.valid
-    correction = weighted([read(each.correction) for each in channels], innovation)
-    (state + correction).store(s.state)
     s.position = y[0] - missed[0]
-
-    drives = [read(getattr(s, "drive%d" % at)) for at in range(len(arriving))]
-    correction = read(s.over_delay) * correction if delay else correction
-    (pole * read(s.ahead) + weighted(drives, held(s, 0)) + correction).store(s.ahead)
 
     # A blow must not reach the offsets and the hum, which would be slow to forget it.
     limited = array([clip(each, -s.hum_limit, s.hum_limit) for each in innovation])
@@ -55,21 +53,30 @@ def observe(s: "Fields", delay: int, extras: tuple, y: "Array") -> None:
         own = array([limited[owner] for owner in extras])
         Phasors(extra.re + s.extra_gain * own, extra.im).store(s.extra)
     absent = missed - innovation  # the prediction stands in for a missing reading
-    tone_tracking.follow(s, innovation, y - absent, modal - absent, arriving)
+    tone_tracking.subtract(s, innovation, y - absent, modal - absent)
 
 
-def look_ahead(s: "Fields", delay: int) -> None:
-    """The modes once the inputs that are still under way have arrived. `observe` carries this on
+def correct(s: "Fields", mode: "Fields", delay: int) -> None:
+    correction = weighted(mode.correction, s.innovation)
+    (read(mode.state) + correction).store(mode.state)
+    correction = read(mode.over_delay) * correction if delay else correction
+    ahead = read(mode.pole) * read(mode.ahead) + weighted(mode.drive, held(s, 0))
+    (ahead + correction).store(mode.ahead)
+
+
+def look_ahead(s: "Fields", mode: "Fields", delay: int) -> None:
+    """The mode once the inputs that are still under way have arrived. `correct` carries this on
     from sample to sample, which holds only while the model stays the same."""
-    ahead, pole = read(s.state) + by_inputs(s, "static", held(s, delay)), read(s.pole)
+    ahead, pole = read(mode.state) + weighted(mode.static, held(s, delay)), read(mode.pole)
     if delay:
-        ahead = read(s.over_delay) * ahead
+        over_delay = power(pole, delay)
+        over_delay.store(mode.over_delay)
+        ahead = over_delay * ahead
         trace, determinant = pole.re + pole.re, pole.squared_size()
-        for at, source in enumerate(actuators(s)):
+        for source, drive in zip(actuators(s), listed(mode.drive)):
             # Goertzel's recurrence sums pole^age * held[age] with half the work of a complex one.
-            newer = older = pole.re * 0.0
+            newer = older = 0.0
             for age in range(delay - 1, -1, -1):
-                newer, older = trace * newer - determinant * older + source.held[age], newer
-            pending = Phasors(newer - pole.re * older, pole.im * older)
-            ahead = ahead + read(getattr(s, "drive%d" % at)) * pending
-    ahead.store(s.ahead)
+                newer, older = source.held[age] - determinant * older + trace * newer, newer
+            ahead = ahead + drive * Phasors(newer - pole.re * older, pole.im * older)
+    ahead.store(mode.ahead)

@@ -1,13 +1,13 @@
 """The adopted model's response at a tone's frequency."""
 
-from ...core.ops import TINY, array, dot, sqrt
+from ...core.ops import TINY, dot, rows, sqrt
 from ...core.phasors import Phasors, power, read
-from ...core.resonances import Resonances, Swing
-from .channels import actuators, sensors, shapes
+from ...core.resonances import Resonance
+from .channels import actuators, for_each_mode, joined, listed, sensors, shapes, weighted
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ...core.ops import Array, Fields, Scalar
+    from ...core.ops import Array, Fields
 
 _RIDGE = 1e-4  # two actuators give up what they reach 100 times less well than the rest
 
@@ -16,12 +16,8 @@ def _polynomial(coefficients: "Array", back: Phasors) -> Phasors:
     """The sum of coefficients[age] * back^age, by Goertzel's recurrence."""
     trace, newer, older = back.re + back.re, 0.0, 0.0
     for age in range(len(coefficients) - 1, -1, -1):
-        newer, older = trace * newer - older + coefficients[age], newer
+        newer, older = coefficients[age] - older + trace * newer, newer
     return Phasors(newer - back.re * older, back.im * older)
-
-
-def _joined(values: "list[Phasors]") -> Phasors:
-    return Phasors(array([each.re for each in values]), array([each.im for each in values]))
 
 
 def _inner(left: Phasors, right: Phasors) -> Phasors:
@@ -30,21 +26,36 @@ def _inner(left: Phasors, right: Phasors) -> Phasors:
     return Phasors(re, dot(left.re, right.im) - dot(left.im, right.re))
 
 
-def _per_volt(
-    s: "Fields", at: int, swing: Swing, turn: Phasors, delay: int, extras: tuple
-) -> Phasors:
-    """From that actuator to each sensor."""
-    back, found = Phasors(turn.re, -turn.im), []
+def _gather(s: "Fields", mode: "Fields") -> None:
+    pole = read(mode.pole)
+    resonance = Resonance(pole, read(s.tone0.turn))
+    if len(s.innovation) > 1:
+        parts = (weighted(mode.correction, each) for each in (s.direction.re, s.direction.im))
+        observed = resonance.swing(*parts)
+    else:
+        observed = resonance.swing(listed(mode.correction)[0])
+    observed.store(mode.with_tone)
+    (read(s.free) + joined([observed.seen(pole * each) for each in shapes(mode)])).store(s.free)
+    fields = rows(mode, "with_volt", len(s.last_input))
+    for source, drive, field in zip(actuators(s), listed(mode.drive), fields):
+        swing = resonance.swing(drive)
+        swing.store(field)
+        (read(source.path) + joined([swing.seen(each) for each in shapes(mode)])).store(source.path)
+
+
+def _per_volt(s: "Fields", at: int, delay: int, extras: tuple) -> Phasors:
+    """From that actuator to each sensor, once its `path` holds the modes' part."""
+    source, turn = actuators(s)[at], read(s.tone0.turn)
+    back, paths = turn.conjugate(), listed(source.path)
     if extras:
-        slow = Resonances(read(s.extra_pole), turn).swing(read(actuators(s)[at].extra_drive))
-    for number, (sensor, shape) in enumerate(zip(sensors(s), shapes(s))):
-        delayed = swing.seen(shape) + back * sensor.at_rest[at]
-        if number in extras:
-            own = array([float(owner == number) for owner in extras])
-            delayed = delayed + slow.seen(Phasors(own, 0.0))
-        delayed = delayed * power(back, delay) if delay else delayed
-        found.append(delayed + _polynomial(sensor.feedthrough[at], back) * back)
-    return _joined(found)
+        for owner, pole, drive in zip(extras, listed(s.extra_pole), listed(source.extra_drive)):
+            paths[owner] += Resonance(pole, turn).swing(drive).seen(Phasors(1.0, 0.0))
+    found = []
+    for sensor, path in zip(sensors(s), paths):
+        path = path + back * sensor.at_rest[at]
+        path = path * power(back, delay) if delay else path
+        found.append(path + _polynomial(sensor.feedthrough[at], back) * back)
+    return joined(found)
 
 
 def _least_squares(paths: "list[Phasors]", wanted: Phasors) -> "list[Phasors]":
@@ -65,26 +76,17 @@ def _least_squares(paths: "list[Phasors]", wanted: Phasors) -> "list[Phasors]":
     ]
 
 
-def respond(s: "Fields", turn: Phasors, delay: int, extras: tuple) -> "Scalar":
-    """For a tone of one unit in the innovation, along `direction`: sets the volts that would cancel
-    it and what they would leave, and gives the square of the readings without control."""
-    pole, channels = read(s.pole), sensors(s)
-    modes = Resonances(pole, turn)
-    direction = [Phasors(*each) for each in zip(s.direction.re, s.direction.im)]
-    direction = direction if len(channels) > 1 else [Phasors(1.0, 0.0)]
-    observed = modes.swing_under([read(each.correction) for each in channels], direction)
-    observed.store(s.with_tone)
-    predicted = observed.times(pole)
-    free = _joined([predicted.seen(shape) + each for shape, each in zip(shapes(s), direction)])
-
-    swings = [modes.swing(read(getattr(s, "drive%d" % at))) for at in range(len(s.last_input))]
-    paths = [_per_volt(s, at, swing, turn, delay, extras) for at, swing in enumerate(swings)]
-    needed = _least_squares(paths, free * -1.0)
-    _joined(needed).store(s.needed)
-    total, left = swings[0].under(needed[0]), free + paths[0] * needed[0]
-    for swing, path, volts in list(zip(swings, paths, needed))[1:]:
-        total, left = total + swing.under(volts), left + path * volts
-    total.store(s.with_needed)
-    if len(channels) > 1:
+def respond(s: "Fields", delay: int, extras: tuple) -> None:
+    """For the first tone, at one unit in the innovation and along `direction`: sets the readings
+    without control, the volts that would cancel it, and what they would leave."""
+    (read(s.direction) if len(s.innovation) > 1 else Phasors(1.0, 0.0)).store(s.free)
+    for source in actuators(s):
+        source.path.re = source.path.im = 0.0
+    for_each_mode(s, lambda mode: _gather(s, mode))
+    paths, left = [_per_volt(s, at, delay, extras) for at in range(len(s.last_input))], read(s.free)
+    needed = _least_squares(paths, left * -1.0)
+    joined(needed).store(s.needed)
+    if len(s.innovation) > 1:
+        for path, volts in zip(paths, needed):
+            left = left + path * volts
         s.out_of_reach = sqrt(sum(left.squared_size()))
-    return sum(free.squared_size())
