@@ -92,8 +92,22 @@ def test_a_model_takes_its_delay_its_scale_and_its_noise_from_options(stillbeam)
     assert result.data["delay_s"] == pytest.approx(0.005, abs=0.001)
     (estimator,) = rigs.load(Path("new.toml")).table["estimator"]
     assert estimator["noise_floor"] == [0.005, 5e-6]
-    (assumed,) = result.data["assumed"]
-    assert "continuous" in assumed
+    kind, mains = result.data["assumed"]
+    assert "continuous" in kind and "hum_hz" in mains
+
+
+def test_a_response_that_ends_on_a_rising_flank_serves_and_a_stated_hum_is_listed(stillbeam):
+    hertz = np.linspace(2, 22, 300)
+    command = response(analysed(scenario(ONE.replace("-2e-3", "-8e-3")), hertz), hertz=hertz)
+    table = rigs.load(Path("rig.toml")).table
+    rigs.save(table | {"sensor": [table["sensor"][0] | {"hum_hz": [450]}]}, Path("rig.toml"))
+    data = stillbeam(*command).data
+    assert data["modes"][0]["frequency_hz"] == pytest.approx(8, 0.003)
+    assert "no strong mode lies outside 2 to 22 Hz" in data["assumed"]
+    (warning,) = data["warnings"]
+    assert "still strong where it ends" in warning
+    (estimator,) = rigs.load(Path("new.toml")).table["estimator"]
+    assert [each["frequency_hz"] for each in estimator["hum"]] == pytest.approx([50])
 
 
 def test_what_cannot_serve_gets_one_line_and_no_rig(refusal):

@@ -15,14 +15,16 @@ from . import record, sampling, state_space
 from .response import FEWEST_POINTS, Response
 from .sampling import Seen
 from .state_space import StateSpace
-from .stated import Stated, noise, scales
+from .stated import Stated, hums, noise, scales
 
 _UNSTATED_DELAY = 0.5  # samples that a model's loop must stand
 _FILL = 0.2  # of a sensor's range, by the record
 _GUESSED_PERIOD = 50  # samples, for a rig that guesses no frequency
 _BACKWARDS = 0.5  # the share of a response's turning that may be the wrong way
 _DIRECTIONS = 6  # in which the response above the band may differ
-_LITTLE_DB, _NEAR_GUESS = 6, 2.5
+_NEAR_GUESS = 2.5
+_DIED_AWAY = 0.02  # of the lowest mode's peak
+_FAR_ENOUGH = 1.9  # sample rates
 _PEAK = np.tan(np.linspace(-1.45, 1.45, 30))  # places across one, in half bandwidths
 _OF_A_RECORD = ("no response: the", "no response of", "a poor fit", "the record is too short")
 
@@ -65,8 +67,9 @@ def _findings(path: Path, rig: Rig, seen: Seen) -> Findings:
     u, y = record.record(seen, _lines(rig))
     ranges = [abs(each.scale) * each.codes for each in rig.sensors[: y.shape[1]]]
     size = _FILL / (np.abs(y).max(axis=0) / ranges).max()
+    quiet = replace(rig, sensors=[each._replace(hum_hz=()) for each in rig.sensors])
     try:
-        return fitted(rig, size * u, size * y)
+        return fitted(quiet, size * u, size * y)
     except UserError as error:
         if not str(error).startswith(_OF_A_RECORD):
             raise
@@ -86,7 +89,7 @@ def _calibrated(
     where = np.r_[np.arange(count), doubted]
     order = np.argsort(where, kind="stable")
     findings = findings._replace(
-        plant=replace(findings.plant, noise=floor, hums=[]),
+        plant=replace(findings.plant, noise=floor, hums=hums(rig, floor)),
         frequency_hz=seen.angle[where[order]] / (2 * np.pi * rig.ts),
         measured=np.concatenate([seen.values, other])[order],
         coherence=seen.coherence.min(axis=2)[where[order]],
@@ -115,6 +118,19 @@ def _require_near_guess(path: Path, rig: Rig, hertz: float, assumed_unit: str) -
             f"if {assumed_unit}, the lowest mode in {path} is at {hertz:.4g} Hz, and the rig"
             f" guesses {guess:.4g}: add _hz or _rad_s to that name, or correct its frequency_hz"
         )
+
+
+def _cut_short(path: Path, response: Response, lowest_hz: float, ts: float) -> list[str]:
+    """A warning, if the response has not died away where it ends. A higher mode would alias."""
+    hertz, size = response.hertz, np.linalg.norm(response.values, axis=2)
+    peak = size[np.argsort(np.abs(hertz - lowest_hz))[:3]].max(axis=0)
+    at_end = np.median(size[hertz >= 0.9 * hertz[-1]], axis=0)
+    if hertz[-1] * ts > _FAR_ENOUGH or (at_end < _DIED_AWAY * peak).all():
+        return []
+    return [
+        f"{path} is still strong where it ends, at {hertz[-1]:.4g} Hz. A mode above that could"
+        f" make the loop unstable: measure further, up to {2 / ts:.4g} Hz"
+    ]
 
 
 def from_response(
@@ -148,7 +164,7 @@ def from_response(
             f"{path} ends at {hertz[-1]:.4g} Hz, too low for the rig's {1 / ts:g} samples a second:"
             " raise ts, or check the unit of its frequencies"
         )
-    if not (sampled and sampling.reaches_nyquist(response, ts)):
+    if not (whole := sampled and sampling.reaches_nyquist(response, ts)):
         assumed.append(f"no strong mode lies outside {hertz[0]:.4g} to {hertz[-1]:.4g} Hz")
     above = np.flatnonzero(seen.unknown.any(axis=(1, 2)))
     turns = np.exp(2j * np.pi * above / _DIRECTIONS)[:, None, None]
@@ -158,11 +174,8 @@ def from_response(
         _require_near_guess(path, rig, result.modes[0]["frequency_hz"], response.assumed_unit)
         assumed.insert(0, response.assumed_unit)
     warnings = response.warnings + result.warnings
-    if len(above) and result.predicted_db < _LITTLE_DB:
-        warnings.append(
-            f"{path} ends at {hertz[-1]:.4g} Hz, and control is kept weak enough for what may lie"
-            f" above that: measure up to {0.5 / ts:.4g} Hz"
-        )
+    if not whole:
+        warnings += _cut_short(path, response, result.modes[0]["frequency_hz"], ts)
     return replace(result, warnings=warnings), response.readings + assumed + of_noise
 
 

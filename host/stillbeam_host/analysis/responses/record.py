@@ -35,5 +35,8 @@ def record(seen: Seen, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     typical = np.sqrt(np.mean(levels**2, axis=0))
     error = np.hypot(seen.scatter[at], _LEAST_ERROR * levels + _LEAST_ERROR_OF_ALL * typical)
     noise = random.standard_normal((*values.shape[:2], 2)) @ [1, 1j] / np.sqrt(2)
-    y = np.einsum("fsa,fa->fs", values, u) + np.linalg.norm(error, axis=2) * noise
+    spread = np.linalg.norm(error, axis=2)
+    # Outside the band the input is faint, and more noise would only count as a misfit.
+    spread = np.where(inside, spread, np.minimum(spread, np.median(spread[inside[:, 0]], axis=0)))
+    y = np.einsum("fsa,fa->fs", values, u) + spread * noise
     return tuple(fft.irfft(np.pad(each, ((1, 0), (0, 0))), axis=0) for each in (u, y))

@@ -11,6 +11,7 @@ from ...rig import Rig
 from . import units
 
 _NOISE_CODES, _NOISE_OF_RANGE = 2, 1 / 2048
+_HUM_OVER_NOISE = 2
 
 
 class Stated(NamedTuple):
@@ -29,12 +30,25 @@ def _each_sensor(values: Sequence[float], count: int, flag: str) -> np.ndarray:
 
 def noise(rig: Rig, count: int, stated: Stated) -> tuple[np.ndarray, list[str]]:
     """Of each of the first sensors, and what that assumes."""
-    if stated.noise:
-        return _each_sensor(stated.noise, count, "--noise"), []
     sensors = rig.sensors[:count]
+    unknown = any(each.hum_hz is None for each in sensors)
+    assumed = ["the mains is not picked up (the sensor's hum_hz)"] * unknown
+    if stated.noise:
+        return _each_sensor(stated.noise, count, "--noise"), assumed
     sizes = [f"{abs(e.scale) * max(_NOISE_CODES, _NOISE_OF_RANGE * e.codes):.2g}" for e in sensors]
     listed = ", ".join(f"{n} {e.unit}".strip() for n, e in zip(sizes, sensors, strict=True))
-    return np.array(sizes, float), [f"the noise is {listed} RMS, with no hum (--noise)"]
+    return np.array(sizes, float), [f"the noise is {listed} RMS (--noise)", *assumed]
+
+
+def hums(rig: Rig, floor: np.ndarray) -> list[tuple[float, float, int]]:
+    """Those that the sensors' `hum_hz` name, as a `Plant` has them."""
+    found = [
+        (2 * np.pi * abs((hertz * rig.ts + 0.5) % 1 - 0.5), float(_HUM_OVER_NOISE * size), at)
+        for at, size in enumerate(floor)
+        for hertz in rig.sensors[at].hum_hz or ()
+    ]
+    # At a multiple of half the sample rate, a hum has no phase to follow.
+    return [hum for hum in found if abs(np.sin(hum[0])) > 1e-6]
 
 
 def scales(
