@@ -56,7 +56,7 @@ def _lines(outcome: Outcome, data: dict[str, Any]) -> list[tuple[str, str]]:
         words = f"{tone.frequency_hz:.4g} Hz, {size}: {tone.decision} ({tone.reason})"
         lines.append(("tone", words))
     lines += [
-        ("delay", f"{1000 * data['delay_s']:.3g} ms"),
+        ("delay", f"{round(1000 * data['delay_s'], 3) + 0:.3g} ms"),
         ("margin", f"{data['margin']:.2f}"),
         ("expect", f"{data['predicted_db']:.1f} dB less vibration under a random force"),
     ]

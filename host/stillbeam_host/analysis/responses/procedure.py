@@ -17,7 +17,7 @@ from .sampling import Seen
 from .state_space import StateSpace
 from .stated import Stated, hums, noise, scales
 
-_UNSTATED_DELAY = 0.5  # samples that a model's loop must stand
+_UNSTATED_DELAY = 0.5  # samples that a continuous model's loop must stand
 _FILL = 0.2  # of a sensor's range, by the record
 _GUESSED_PERIOD = 50  # samples, for a rig that guesses no frequency
 _BACKWARDS = 0.5  # the share of a response's turning that may be the wrong way
@@ -195,7 +195,9 @@ def from_model(
     kind = f"discrete, with a step of {model.ts:g} s" if model.ts else "continuous"
     assumed.append(f"it is {kind} (--ts), and has every mode that matters")
     doubted = np.arange(0)
-    if stated.delay_s is None and model.delay_s is None:
+    if stated.delay_s is None and model.ts:
+        assumed.append("it includes every filter and delay (--delay)")
+    elif stated.delay_s is None and model.delay_s is None:
         doubted, most_ms = np.arange(len(angle)), 1000 * _UNSTATED_DELAY * rig.ts
         assumed.append(f"filters and delays that it omits add at most {most_ms:.2g} ms (--delay)")
     later = (values * np.exp(-1j * _UNSTATED_DELAY * angle)[:, None, None])[doubted]
