@@ -31,9 +31,12 @@ def _live_paths(fit: ModalFit) -> np.ndarray:
     return beyond_chance & (power.sum(axis=1) > (_LEAST_SHARE * channel.size) ** 2)
 
 
-def require_live_channels(rig: Rig, fits: Sequence[ModalFit]) -> None:
-    """If no path at all is live, no one channel is to blame."""
-    live = np.array([_live_paths(fit) for fit in fits])
+def require_live_channels(rig: Rig, fits: Sequence[ModalFit], responding: np.ndarray) -> None:
+    """`responding` is whether each sensor's reading follows the inputs by more than a trace.
+
+    If no path at all is live, no one channel is to blame.
+    """
+    live = np.array([_live_paths(fit) for fit in fits]) & responding[:, None]
     sensors = [sensor_name(rig, at) for at, row in enumerate(live) if not row.any()]
     actuators = [actuator_name(rig, at) for at, row in enumerate(live.T) if not row.any()]
     if not live.any() or not sensors + actuators:

@@ -15,9 +15,7 @@ from .tones import Tone
 
 _LEAST_DAMPING = 1e-4  # a fit to a short record can give less, or below zero
 _MOST_SLOW = 2  # for each sensor
-_MOST_LEAD = np.pi / 8
-_ALWAYS_KEPT = 6
-_FAINT = 0.05  # a peak's loop gain, under the feedback that damps the lowest mode
+_LEAD, _MOST_LEAD = np.pi / 8, np.pi / 4
 
 
 def _seen(fits: Sequence[ModalFit]) -> np.ndarray:
@@ -30,28 +28,18 @@ def clearest(fits: Sequence[ModalFit]) -> ModalFit:
     return min(fits, key=lambda fit: fit.residue_std[fit.lowest] / abs(fit.residues[fit.lowest]))
 
 
-def _worth_carrying(fits: Sequence[ModalFit]) -> list[int]:
-    """The lowest first. Each mode costs the board heap and time, so beyond six it must matter."""
-    fit, lowest = fits[0], fits[0].lowest
-    reached = np.linalg.norm(fit.directions * fit.channel.record.levels, axis=1)
-    size, exponents = np.linalg.norm(_seen(fits), axis=0) * reached, np.log(fit.poles)
-    peak = size / (2 * np.maximum(-exponents.real, _LEAST_DAMPING * exponents.imag))
-    static = size[lowest] / abs(1 - fit.poles[lowest])
-    loop_gain = peak / static * np.minimum(exponents[lowest].imag / exponents.imag, 1)
-    ranked = sorted(range(len(size)), key=lambda at: (at != lowest, -loop_gain[at]))
-    kept = ranked[:_ALWAYS_KEPT] + [at for at in ranked[_ALWAYS_KEPT:] if loop_gain[at] > _FAINT]
-    return sorted(kept, key=lambda at: (at != lowest, at))
-
-
 def _lags(fit: ModalFit) -> int:
     """The lags of amplifier and filter, in whole samples.
 
     If they are counted as delay, the lowest mode's gain keeps its phase when its frequency changes.
     """
     pole = fit.poles[fit.lowest]
+    # The modes may have started as early as the taps, and then they seem to lead.
+    early = np.count_nonzero(fit.fir[: fit.lag].any(axis=1))
+    lead = min(_LEAD + early * np.angle(pole), _MOST_LEAD)
     # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
-    behind = (_MOST_LEAD - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
-    more = round((behind - _MOST_LEAD) / np.angle(pole))
+    behind = (lead - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
+    more = round((behind - lead) / np.angle(pole))
     return max(min(more, modal_model.LONGEST_DELAY - fit.lag), 0)
 
 
@@ -103,10 +91,11 @@ def _feedthrough(fits: Sequence[ModalFit]) -> np.ndarray:
 def from_fit(fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray) -> Plant:
     """`fits` and `noise` have an entry for each sensor."""
     more, ts = _lags(clearest(fits)), fits[0].ts
-    kept, fits = _worth_carrying(fits), [_delayed(fit, more) for fit in fits]
+    order = sorted(range(len(fits[0].poles)), key=lambda at: at != fits[0].lowest)
+    fits = [_delayed(fit, more) for fit in fits]
     return Plant(
         ts=ts,
-        tables=[_mode_table(fits, at) for at in kept],
+        tables=[_mode_table(fits, at) for at in order],
         delay=fits[0].lag,
         feedthrough=_feedthrough(fits),
         slow=[

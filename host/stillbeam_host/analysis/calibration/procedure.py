@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stillbeam.companion import modal_model
+
 from ...errors import UserError
 from ...rig import Rig
 from ...support.progress import progress
@@ -22,16 +24,17 @@ from .inheritance import inherited
 from .plant import Plant, rounded
 from .tones import Tone, decided
 
-MOST_MODES = 12
+MOST_MODES, _ALWAYS_ROOM = modal_model.MOST_MODES, 6
 _DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD = 0.2, 2.5, 10
-_CYCLES_A_MODE, _CLOCK_HZ = 1100, 168e6
+_CROWDED = 0.1  # of a sensor's RMS
+_CYCLES_A_MODE, _CLOCK_HZ, _BUSIEST = 1100, 168e6, 0.7
 
 
 class Findings(NamedTuple):
     """What a record shows. The margin is held on `measured`, the response at `frequency_hz`.
 
     That is by frequency, sensor and actuator, and `coherence` by frequency and sensor.
-    `crowded` is whether modes were left out of `plant` for want of room.
+    `crowded` is whether modes that matter were left out of `plant` for want of room.
     """
 
     plant: Plant
@@ -86,6 +89,15 @@ def guess_hz(rig: Rig) -> float | None:
     return None
 
 
+def _affordable_modes(rig: Rig) -> int:
+    return int(_BUSIEST * _CLOCK_HZ * rig.ts / _CYCLES_A_MODE)
+
+
+def _is_crowded(fits: Sequence[ModalFit]) -> bool:
+    """Whether the modes that found no room are a fair part of what some sensor reads."""
+    return any(len(fit.left_out_hz) and fit.misfit > _CROWDED for fit in fits)
+
+
 def _warnings(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> list[str]:
     hertz, guess, ts, found = plant.tables[0]["frequency_hz"], guess_hz(rig), rig.ts, []
     for at, fit in enumerate(fits):
@@ -100,22 +112,19 @@ def _warnings(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> list[str]:
             f"the lowest mode was found at {hertz:.4g} Hz, and the rig's guess was {guess:.4g} Hz:"
             " look in the figure for a mode that was missed"
         )
-    if _is_crowded(fits[0], plant):
+    if len(fits[0].left_out_hz):
         listed = ", ".join(f"{each:.4g}" for each in fits[0].left_out_hz)
         found.append(
             f"there are more than {len(plant.tables)} modes: those at {listed} Hz count in the"
-            " margin but are not damped, and the rig does not follow changes"
+            " margin but are not damped"
+            + ", and the rig does not follow changes"
+            * _is_crowded(fits)
         )
     if hertz * ts * _FEW_A_PERIOD > 1:
         found.append(f"a period has only {1 / (hertz * ts):.1f} samples: a lower ts damps better")
-    if _CYCLES_A_MODE * len(plant.tables) > 0.7 * _CLOCK_HZ * ts:
+    if len(plant.tables) > _affordable_modes(rig):
         found.append("a tick may not fit the sample time: run stillbeam bench --port to see")
     return found
-
-
-def _is_crowded(fit: ModalFit, plant: Plant) -> bool:
-    """Whether modes were left out for want of room, and not for being faint."""
-    return bool(len(fit.left_out_hz)) and len(plant.tables) == len(fit.poles)
 
 
 def designed(rig: Rig, findings: Findings) -> Calibration:
@@ -188,6 +197,7 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     refusals.require_usable_record(rig, u, y)
     if guess:  # a mode this fast could appear anywhere, so the fit would not show it
         refusals.require_enough_samples(guess, rig.ts, "the guessed mode", slack=1.6)
+    room = min(max(_affordable_modes(rig), _ALWAYS_ROOM), MOST_MODES)
     with progress("fitting", None, 100, " %") as bar:
 
         def advance(done: float) -> None:
@@ -195,7 +205,7 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
 
         def fit(y: np.ndarray, masks: Sequence[Band]) -> list[ModalFit]:
             return fit_sensors(
-                u, y, rig.ts, most_modes=MOST_MODES, guess_hz=guess, masks=masks, progress=advance
+                u, y, rig.ts, most_modes=room, guess_hz=guess, masks=masks, progress=advance
             )
 
         fits, drifting = fit_beside_tones(partial(fit, y))
@@ -222,7 +232,7 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
         measured=np.stack(measured, axis=1),
         coherence=np.stack(coherence, axis=1),
         delay_s=clearest(fits).delay_s,
-        crowded=_is_crowded(fits[0], plant),
+        crowded=_is_crowded(fits),
         tones=tones,
         warnings=_warnings(rig, fits, plant) + doubts,
     )

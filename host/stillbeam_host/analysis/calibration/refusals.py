@@ -61,7 +61,7 @@ def require_usable_record(rig: Rig, u: np.ndarray, y: np.ndarray) -> None:
 
 
 def _require_independent_inputs(rig: Rig, u: np.ndarray) -> None:
-    for at in np.flatnonzero(np.ptp(u, axis=0) == 0):
+    for at in np.flatnonzero(np.ptp(u, axis=0) == 0).tolist():
         raise UserError(
             f"{actuator_name(rig, at)} was never driven: shake every actuator in one record,"
             " each with a random signal of its own"
@@ -122,7 +122,8 @@ def require_usable_fit(
     rig: Rig, fits: Sequence[ModalFit], u: np.ndarray, guess_hz: float | None
 ) -> None:
     """The best sensor decides, since a noisy one beside it is only trusted less."""
-    fit, misfit = fits[0], min(map(unexplained_share, fits))
+    misfits = [unexplained_share(fit) for fit in fits]
+    fit, misfit = fits[0], min(misfits)
     if guess_hz and (not len(fit.poles) or misfit > _POOR_FIT):
         require_enough_periods(guess_hz, fit.ts, u)
     if misfit > _NO_RESPONSE:
@@ -138,7 +139,7 @@ def require_usable_fit(
     hertz = float(fit.frequency_hz[fit.lowest])
     require_enough_periods(hertz, fit.ts, u)
     require_enough_samples(hertz, fit.ts, "the lowest mode")
-    require_live_channels(rig, fits)
+    require_live_channels(rig, fits, np.less_equal(misfits, _NO_RESPONSE))
     unsure = min(each.residue_std[fit.lowest] / abs(each.residues[fit.lowest]) for each in fits)
     if misfit > _POOR_FIT or unsure > _UNSURE_GAIN:
         raise UserError(

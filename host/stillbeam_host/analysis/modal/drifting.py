@@ -71,17 +71,20 @@ def _joined(bands: list[list[Band]]) -> list[Band]:
     return joined
 
 
-def _undriven(fit: ModalFit, keep_clusters: bool = True) -> np.ndarray:
-    """The transform of the output, without the input's doing and the fit's steady tones.
-
-    A cluster of steady tones may stand in for one that drifts.
-    """
-    record, solution = fit.channel.record, fit.channel.solution
+def _steady_tones(fit: ModalFit, with_clusters: bool = False) -> Solution:
+    """A cluster of steady tones may stand in for one that drifts."""
+    solution = fit.channel.solution
     tones, first = solution.shape.tones, len(solution.shape.poles)
-    near = np.abs(tones - tones[:, None]) < CLUSTER * tones + LOBE * record.spacing
-    gone = (near.sum(axis=1) == 1) | (not keep_clusters)
-    shape = replace(solution.shape.only(slice(0)), tones=tones[gone], skirts=())
-    steady = Solution(shape, solution.amplitudes[first:][: len(tones)][gone].view(float), 0)
+    near = np.abs(tones - tones[:, None]) < CLUSTER * tones + LOBE * fit.channel.record.spacing
+    steady = (near.sum(axis=1) == 1) | with_clusters
+    shape = replace(solution.shape.only(slice(0)), tones=tones[steady], skirts=())
+    return Solution(shape, solution.amplitudes[first:][: len(tones)][steady].view(float), 0)
+
+
+def _undriven(fit: ModalFit, keep_clusters: bool = True) -> np.ndarray:
+    """The transform of the output, without the input's doing and the fit's steady tones."""
+    record, solution = fit.channel.record, fit.channel.solution
+    steady = _steady_tones(fit, with_clusters=not keep_clusters)
     left = record.y - solution.driven_part(record) - steady.free_part(record)
     return np.where(record.angle > 0, left, 0)
 
@@ -127,10 +130,12 @@ def _heights(whitened: np.ndarray, size: int) -> np.ndarray:
 
 
 def _at_rest(fit: ModalFit) -> np.ndarray:
-    """The angles at which something stands out of the noise before the input first changes."""
+    """The angles at which something but a steady tone stands out before the input first changes."""
     rest = fit.channel.y[: fit.channel.rest]
     if len(rest) < SHORTEST_REST:
         return np.zeros(0)
+    steady, times = _steady_tones(fit), np.arange(len(rest)) - fit.channel.record.skip
+    rest = rest - (np.exp(1j * np.outer(times, steady.shape.tones)) @ steady.amplitudes).real
     height = _over_floor(_spectrum(fft.rfft(rest - rest.mean()), len(rest)))
     return np.flatnonzero(height > PEAK / 2) * 2 * np.pi / len(rest)
 

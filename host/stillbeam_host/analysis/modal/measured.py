@@ -41,7 +41,12 @@ def measured_response(
     correction, std = _correction(record, left, drive, channel.solution.shape.poles)
 
     lines_hz = record.angle[1:] / (2 * np.pi * ts)
-    explained = _sum(np.abs(((fitted(lines_hz) + correction) * drive).sum(axis=1)) ** 2, 9)
+    on_lines = fitted(lines_hz)
+    # Where the input has no power, the response is taken to be no further off than it is large.
+    sizes = np.abs(on_lines)
+    level = np.maximum(sizes, np.sqrt(np.mean(sizes[record.used[1:]] ** 2, axis=0)))
+    correction *= np.where(std > level, np.minimum(level / (np.abs(correction) + 1e-200), 1), 1)
+    explained = _sum(np.abs(((on_lines + correction) * drive).sum(axis=1)) ** 2, 9)
     unexplained = _sum(np.abs(left - (correction * drive).sum(axis=1)) ** 2, 9)
     coherence = explained / (explained + unexplained + 1e-200) * record.used[1:]
     exponents = np.log(fit.poles)[:, None] / (2 * np.pi * ts)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .channel import Channel
-from .delay import onset_of_modes, taps_beside_modes
+from .delay import impulse_response, onset_of_modes, taps_beside_modes
 from .least_squares import pair_response
 from .search import Search
 
@@ -36,7 +36,7 @@ def sorted_poles(
     record, channels, exponents = search.record, search.channels, search.shape.poles
     count, onset = len(exponents), onset_of_modes(channels)
     driven = evidence[:, :count].sum(axis=0) > search.tone_price
-    driven &= np.any([_prominent(each) for each in channels], axis=0)
+    driven &= np.any([_prominent(each, onset) for each in channels], axis=0)
     damping = -exponents.real / np.abs(exponents)
     # At Nyquist lie the poles that mimic a fractional delay of a smooth input.
     swings = (exponents.imag > 1.5 * record.spacing) & (
@@ -69,17 +69,20 @@ def sorted_poles(
     )
 
 
-def _prominent(channel: Channel) -> np.ndarray:
+def _prominent(channel: Channel, onset: int) -> np.ndarray:
     """Which poles show in the response. Distortion leaves faint ones that are no modes."""
     solution, record, shape = channel.solution, channel.record, channel.solution.shape
-    prominent = []
-    for pole, residue, direction in zip(
-        shape.poles, solution.residues, shape.directions, strict=True
-    ):
+    early, taps = taps_beside_modes(solution, onset)
+    taps, prominent = taps[onset - shape.first :] * record.levels, []
+    for at, (pole, direction) in enumerate(zip(shape.poles, shape.directions, strict=True)):
+        # A long row of taps may hold most of a well damped mode. That part counts as the mode's.
+        paths = early[at] * direction[None] * record.levels
+        beginning = impulse_response(shape.poles[[at]], paths, len(taps))
+        late = slice(len(taps) // 2, None)  # where briefer responses have faded
+        held = np.linalg.norm(taps[late]) < np.linalg.norm((taps + beginning)[late])
+        residue, start = (early[at], onset) if held else (solution.residues[at], shape.start)
         back = np.exp(-1j * (pole.imag + np.array([-1, 1]) * (abs(pole.real) + record.spacing / 2)))
-        own = (
-            pair_response(np.exp([pole]), np.array([residue * direction]), back) * back**shape.start
-        )
+        own = pair_response(np.exp([pole]), residue * direction[None], back) * back**start
         mix = direction.conj() * record.levels**2  # of the inputs that drive it best
         rest = np.abs(mix @ (solution.response(back) - own)).mean()
         prominent.append(np.abs(mix @ own).mean() > LEAST_PROMINENCE * rest)
@@ -96,6 +99,8 @@ def _lowest(exponents: np.ndarray, guess: float | None) -> int:
     slowest = pool[angle[pool].argmin()]
     # Aliasing would multiply a damping ratio by `folded` or more. Well short of that, it is a mode.
     folded, damping = np.abs(2 * np.pi / angle - 1), decay / angle
-    true = damping <= np.clip(np.sqrt(folded), 1, DAMPING_SPREAD) * damping[slowest]
+    # Of many modes, the slowest may be far less damped than is usual among them.
+    usual = max(damping[slowest], np.sort(damping)[max(len(damping) // 2 - 1, 0)])
+    true = damping <= np.clip(np.sqrt(folded), 1, DAMPING_SPREAD) * usual
     pool = np.r_[slowest, np.flatnonzero(true & (angle > (guess or np.inf) / FAR_BELOW_GUESS))]
     return int(pool[angle[pool].argmin()])
