@@ -95,9 +95,10 @@ def test_the_margin_is_that_of_the_real_kernels_on_the_true_structure():
 
 
 def test_modes_that_are_left_out_still_count_in_the_margin():
-    modes = (*FRAME, (560, 0.002, 0.0012), (700, 0.002, -0.001))
+    modes = (*FRAME, *((480 + 80 * at, 0.002, 0.0012 * (-1) ** at) for at in range(8)))
     result = calibration.calibrate(rig_for(FRAME_TS, 100), *shaken(modes, FRAME_TS, 30_000, 2, 10))
-    assert len(result.modes) == 6 and "more than six" in " ".join(result.warnings)
+    assert len(result.modes) == 12 and "more than 12 modes" in " ".join(result.warnings)
+    assert result.table["estimator"][0]["follow"] is False
     assert np.abs(result.measured - result.fitted).max() > 0.2 and result.margin >= 0.5
     hertz = result.frequency_hz
     true = sum(
