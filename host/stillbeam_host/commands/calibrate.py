@@ -57,21 +57,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_arguments(parser, "--recording")
     add("--response", type=Path, metavar="FILE", help="a frequency response: text, .mat or .uff")
     add("--model", type=Path, metavar="FILE", help="A, B, C, D in .mat, .npz, .json or .toml")
-    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    add = parser.add_argument_group("a file's channels, in the rig's order").add_argument
-    add("--input", metavar="COLUMN", help="volts, held from each row on (default: u u2)", **several)
-    add("--output", metavar="COLUMN", help="the sensors (default: y y2 ...)", **several)
+    each: dict[str, Any] = {"action": "append", "default": [], "metavar": "COLUMN"}
+    add = parser.add_argument_group(
+        "a file's channels: once for each, in the rig's order"
+    ).add_argument
+    add("--input", help="the volts, held from each row on (default: u, u2)", **each)
+    add("--output", help="a sensor (default: y, y2 ...)", **each)
+    several: dict[str, Any] = {"nargs": "+", "default": []}
     add = parser.add_argument_group("what a response or a model does not tell").add_argument
     add("--scale", type=_factor, metavar="FACTOR", help="to sensor units for one volt", **several)
     add("--noise", type=positive_number, metavar="RMS", help="default: 2 codes", **several)
     add("--delay", type=float, metavar="SECONDS", help="of the filters and delays that it omits")
-
-
-def _release_rig(arguments: argparse.Namespace) -> None:
-    """A list of columns swallows the rig that follows it."""
-    for names in (arguments.input, arguments.output):
-        if len(names) > 1 and not arguments.rig and names[-1].lower().endswith(".toml"):
-            arguments.rig = Path(names.pop())
 
 
 def _require_sense(arguments: argparse.Namespace, figure: Path) -> None:
@@ -153,7 +149,6 @@ def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    _release_rig(arguments)
     require_writable(arguments.out)
     figure = arguments.figure or arguments.out.with_suffix(".png")
     _require_sense(arguments, figure)

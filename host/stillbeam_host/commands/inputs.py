@@ -36,7 +36,7 @@ INPUTS = {
 }
 SWITCHES = ("--json", "--autostart")  # the word after one is not its value
 # Every word up to the next flag may be a value.
-LISTS = ("--library", "--columns", "--band", "--input", "--output", "--noise", "--scale")
+LISTS = ("--library", "--columns", "--band", "--noise", "--scale")
 
 
 def _arguments(words: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -142,8 +142,8 @@ def test_a_saved_recording_has_every_channel_and_gives_the_same_modes(stillbeam,
         assert again["modes"][1][key] == pytest.approx(first["modes"][1][key], abs=0.002)
 
     Path("r.csv").write_text("time_s,left,right,laser,probe\n" + rows)
-    named = ("--input", "right", "left", "--output", "laser")
+    named = ("--input", "right", "--input", "left", "--output", "laser", "--output")
     swapped = stillbeam(*command, *named, "probe", "rig.toml").data
     assert swapped["modes"][1]["reach"] == pytest.approx(first["modes"][1]["reach"][::-1], abs=0.01)
     assert "twice" in refusal(*command, *named, "laser", "rig.toml")
-    assert "and the rig has 1" in refusal(*command, *named)
+    assert "and the rig has 1" in refusal(*command, *named, "probe")
