@@ -5,17 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import prediction
-from .descent import best_start, descend, lqg_designs
-from .feedback import Feedback, hum_powers, least_singular
+from . import forces, prediction, shortfall
+from .at_rest import AtRest, loud_hums
+from .descent import best_lqg, descend
+from .feedback import Feedback, least_singular, regulator_poles
 from .in_phase import in_phase
-from .objective import Objective
 from .plant import Plant, rounded
-from .requirements import MARGIN, MOST_CANCELLED, MOST_MISMATCH, grid, telling
-from .tuning import Gains, Tuning
-from .vibration import Vibration
+from .requirements import MARGIN, MOST_MISMATCH, Points, grid, telling
+from .tuning import Tuning
 
-_CANCELLED_SHARE = 0.007  # of an actuator's limit: hum is followed if it drives this much
+_MINOR = 0.07  # of the lowest mode's energy: a cantilever's other modes have half as much
 _NOISY_SHARE = 0.05
 _WEAKER, _LEAST_DAMPING = 0.93, 2e-4
 
@@ -43,33 +42,16 @@ class Design(NamedTuple):
     warnings: list[str]
 
 
-def _of_hums(plant: Plant, gains: Gains) -> np.ndarray:
-    """(hums, A): the size of Q from each hum, if it is not cancelled."""
-    angles, _, sensors = np.reshape(plant.hums, (-1, 3)).T
-    Q = (
-        Feedback(plant, angles, []).of_surprise(gains)
-        if plant.hums
-        else np.zeros((0, len(gains.K), 1))
-    )
-    return np.abs(Q[np.arange(len(Q)), :, sensors.astype(int)])
-
-
-def _loud_hums(plant: Plant, gains: Gains, limits: np.ndarray) -> list[int]:
-    shares = (_of_hums(plant, gains) / limits).max(axis=1) * np.sqrt(hum_powers(plant, []))
-    loud: list[int] = []
-    for at in np.argsort(-shares):
-        beside = sum(plant.hums[each][2] == plant.hums[at][2] for each in loud)
-        if shares[at] > _CANCELLED_SHARE and beside < MOST_CANCELLED:
-            loud.append(int(at))
-    return loud
-
-
-def _best(plant: Plant, points: tuple, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
-    if points[1].shape[1:] == (1, 1):
-        return in_phase(plant, points, cancelled, limits[0])
-    objective = Objective(plant, points, cancelled, limits)
-    start = best_start(objective, lqg_designs(plant, limits))
-    return Tuning.of(plant, descend(plant, objective, start, limits))
+def _search(plant: Plant, points: Points, limits: np.ndarray) -> tuple[Tuning, list[int]]:
+    """With the hums to follow. Where one channel has only the lowest mode to damp, phases would
+    gain little, and gains without them outlast a change of the other modes' shapes."""
+    plain = points.response[0].size == 1 and forces.higher_share(plant, limits) < _MINOR
+    draft, search = (in_phase, in_phase) if plain else (best_lqg, descend)
+    cancelled = []
+    if plant.hums:
+        gains = draft(plant, points, [], limits).gains(plant)
+        cancelled = loud_hums(plant, grid(plant), gains, limits)
+    return search(plant, points, cancelled, limits), cancelled
 
 
 def _within_margin(
@@ -78,10 +60,13 @@ def _within_margin(
     """Weakened until it holds at every measured point, and I + L there."""
     while True:  # with no damping at all, the margin is 1
         tuning = tuning._replace(damping=tuning.damping * (tuning.damping >= _LEAST_DAMPING))
-        Q = feedback.of_surprise(tuning.gains(plant))
+        gains = tuning.gains(plant)
+        Q, radius = feedback.of_surprise(gains), np.abs(regulator_poles(plant, gains.K)).max()
         difference = feedback.return_difference(Q, measured)
         mismatch = np.linalg.norm(Q @ (feedback.model - measured), 2, axis=(1, 2)).max()
-        if not (least_singular(difference).min() < MARGIN or mismatch > MOST_MISMATCH):
+        if not (
+            least_singular(difference).min() < MARGIN or mismatch > MOST_MISMATCH or radius > 1
+        ):
             return tuning, difference
         tuning = tuning._replace(
             damping=np.array([rounded(_WEAKER * d, 3) for d in tuning.damping])
@@ -92,20 +77,19 @@ def design(
     plant: Plant, angle: np.ndarray, measured: np.ndarray, limits: Sequence[float] | np.ndarray
 ) -> Design:
     """`measured` is (F, S, A), at each `angle` in radians a sample. `limits` are in volts."""
-    limits, points = np.asarray(limits, float), telling(plant, angle, measured)
-    tuning = _best(plant, points, [], limits)
-    if cancelled := _loud_hums(plant, tuning.gains(plant), limits):
-        tuning = _best(plant, points, cancelled, limits)
+    limits = np.asarray(limits, float)
+    tuning, cancelled = _search(plant, telling(plant, angle, measured), limits)
     tuning, difference = _within_margin(plant, tuning, Feedback(plant, angle, cancelled), measured)
 
     gains, dense = tuning.gains(plant), grid(plant)
-    vibration, Q = (
-        Vibration(plant, dense, limits),
-        Feedback(plant, dense, cancelled).of_surprise(gains),
-    )
-    noise = vibration.widths @ (np.abs(Q) ** 2 @ plant.noise**2)
-    rest = np.sqrt(noise + hum_powers(plant, cancelled) @ _of_hums(plant, gains) ** 2)
-    warnings = []
+    Q = Feedback(plant, dense, cancelled).of_surprise(gains)
+    rest = AtRest(plant, dense, cancelled).volts(Q, gains)
+    reduction, warnings = prediction.reduction_db(plant, gains, cancelled, limits), []
+    if reduction < shortfall.LITTLE_DB and tuning.damping.any():
+        warnings.append(
+            f"control will achieve little, about {reduction:.1f} dB under a random force."
+            f" The cause is {shortfall.cause(plant, limits, reduction)}"
+        )
     if (rest > _NOISY_SHARE * limits).any():
         warnings.append(f"noise and hum will drive the actuator at {rest.max():.2g} V RMS")
     return Design(
@@ -117,7 +101,7 @@ def design(
         margin=float(least_singular(difference).min()),
         damping=prediction.controlled_damping(plant, gains, cancelled),
         reach=prediction.reach(plant, limits),
-        reduction_db=vibration.reduction_db(Q),
+        reduction_db=reduction,
         rest_volts=rest,
         warnings=warnings,
     )

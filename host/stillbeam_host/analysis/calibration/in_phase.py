@@ -13,7 +13,15 @@ from stillbeam.companion import modal_start
 
 from .feedback import hum_powers, observer_poles, steady_part
 from .plant import Plant, pairs, rounded
-from .requirements import AIMED_MARGIN, MOST_MISMATCH, REST_SHARE, SHIFT, SHIFTED_MARGIN, grid
+from .requirements import (
+    AIMED_MARGIN,
+    MOST_MISMATCH,
+    REST_SHARE,
+    SHIFT,
+    SHIFTED_MARGIN,
+    Points,
+    grid,
+)
 from .tuning import Tuning
 
 # The cost is the variance of the modes under a force on each, plus that of the input. A higher
@@ -89,12 +97,12 @@ class _Cost:
     """Of settings by rows: the variance's logarithm, plus penalties for what is not allowed."""
 
     def __init__(
-        self, plant: Plant, measured: tuple, cancelled: Sequence[int], limit: float
+        self, plant: Plant, points: Points, cancelled: Sequence[int], limit: float
     ) -> None:
         angle, modes = grid(plant), _modes(plant)
         self._plant, self._limit, self._widths = plant, limit, np.gradient(angle) / np.pi
         self._feedback = _Filters(plant, angle, cancelled)
-        self._measured = _Filters(plant, measured[0], cancelled), measured[1][:, 0, 0]
+        self._measured = _Filters(plant, points.angle, cancelled), points.response[:, 0, 0]
         self._hums = _Filters(plant, np.array([hum[0] for hum in plant.hums]), [])
         self._hum_powers = hum_powers(plant, cancelled)
         reach = [min(m.scale, 2 * modal_start.spacing(m, modes)) for m in modes]
@@ -164,9 +172,8 @@ def _search(cost: _Cost, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.array([rounded(each, 3) for each in np.exp(best[1])])
 
 
-def in_phase(plant: Plant, measured: tuple, cancelled: Sequence[int], limit: float) -> Tuning:
-    """`measured` is some angles, and the response at each."""
-    setting = _search(_Cost(plant, measured, cancelled, limit), *_bounds(plant, cancelled))
+def in_phase(plant: Plant, points: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
+    setting = _search(_Cost(plant, points, cancelled, limits[0]), *_bounds(plant, cancelled))
     damping, bandwidth, quadrature = _unpack(setting)
     plain = Tuning(bandwidth[:, None] + 0j, damping, None)
     turned = plain._replace(rates=plain.rates - 1j * quadrature * np.eye(len(damping), 1))

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from .feedback import observer_poles, regulator_poles
+from .feedback import Feedback, observer_poles, regulator_poles
 from .plant import Plant
+from .requirements import grid
 from .tuning import Gains
+from .vibration import Vibration
 
 _DEAD = 1e-9  # the radius below which a pole is gone within a sample
 
@@ -32,6 +34,13 @@ def controlled_damping(plant: Plant, gains: Gains, cancelled: Sequence[int]) -> 
         _damping_by_origin(regulator_poles(plant, gains.K), plant.poles),
         _damping_by_origin(observed, np.r_[plant.poles, hums])[: len(plant.poles)],
     )
+
+
+def reduction_db(plant: Plant, gains: Gains, cancelled: Sequence[int], limits: np.ndarray) -> float:
+    """Of the whole structure's deflection, under a random force that does not saturate."""
+    angle = grid(plant, 60)
+    Q = Feedback(plant, angle, cancelled).of_surprise(gains)
+    return Vibration(plant, angle, limits).reduction_db(Q)
 
 
 def reach(plant: Plant, limits: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """What every design must meet, and the frequencies at which a search looks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .plant import Plant
@@ -10,6 +12,13 @@ SHIFT, SHIFTED_MARGIN = 0.01, 0.3  # the modes may move this far before the esti
 MOST_MISMATCH = 0.7  # below 1, a loop that is stable on the model is so on the measured response
 REST_SHARE = 0.03  # of an actuator's limit: the RMS that noise and hum may cause
 MOST_CANCELLED = 2  # hums of a sensor
+
+
+class Points(NamedTuple):
+    """A response (F, S, A), at each angle in radians a sample."""
+
+    angle: np.ndarray
+    response: np.ndarray
 
 
 def grid(plant: Plant, around_each: int = 30) -> np.ndarray:
@@ -23,10 +32,10 @@ def grid(plant: Plant, around_each: int = 30) -> np.ndarray:
     return angle[(angle > 0) & (angle <= np.pi)]
 
 
-def telling(plant: Plant, angle: np.ndarray, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def telling(plant: Plant, angle: np.ndarray, measured: np.ndarray) -> Points:
     """Of the measured points between each two of the grid's, the furthest from the model."""
     error = np.linalg.norm((measured - plant.response(angle)) / plant.noise[:, None], axis=(1, 2))
     bands = np.searchsorted(grid(plant), angle)
     order = np.lexsort((-error, bands))
     chosen = order[np.unique(bands[order], return_index=True)[1]]
-    return angle[chosen], measured[chosen]
+    return Points(angle[chosen], measured[chosen])

@@ -16,6 +16,10 @@ class Gains(NamedTuple):
     L: np.ndarray
     K: np.ndarray
 
+    def correction(self, plant: Plant) -> float:
+        """The share of an innovation that the observer takes at once, summed over the sensors."""
+        return (self.L * plant.shapes.T).real.sum()
+
 
 def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
     return np.vectorize(rounded)(values, digits)
@@ -31,9 +35,8 @@ class Tuning(NamedTuple):
 
     @classmethod
     def of(cls, plant: Plant, gains: Gains) -> "Tuning":
-        """Rounded as a rig has them. The real parts of L shape must sum to less than 2."""
-        seen = gains.L * plant.shapes.T
-        rates = seen / (1 - seen.real.sum() / 2) / plant.angles[:, None]
+        """Rounded as a rig has them. The `correction` must be less than 2."""
+        rates = gains.L * plant.shapes.T / (1 - gains.correction(plant) / 2) / plant.angles[:, None]
         pushed = gains.K.T * plant.drives / plant.poles[:, None]
         taken = np.abs(pushed).sum(axis=1)
         taken *= min(1, _MOST_TAKEN / (taken.sum() + 1e-30))

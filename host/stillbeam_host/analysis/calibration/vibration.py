@@ -1,80 +1,73 @@
 """How much the whole structure vibrates under a random force at an unknown place.
 
-On average over all places, such a force drives each mode independently. A calibration cannot tell
-how heavy a mode is, so each is counted in volts, as if the actuators together reached all alike.
+On average over all places, such a force drives each mode independently.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
+from . import forces
 from .feedback import adjoint
 from .plant import Plant, pairs
 
-_FORCE_BAND = 3.0  # times the lowest mode's frequency: the force falls off above it
-
-
-def in_volts(plant: Plant, limits: np.ndarray) -> np.ndarray:
-    """For each mode, the state that deflects it as one full drive would."""
-    statics = plant.statics * limits
-    # Each actuator's sign drops out of the squares, which leaves the lag that they share.
-    return np.linalg.norm(statics, axis=1) * np.exp(0.5j * np.angle((statics**2).sum(axis=1)))
-
-
-def slowness(plant: Plant) -> np.ndarray:
-    """The lowest frequency over each mode's."""
-    return np.minimum(plant.angles[0] / plant.scales, 1)
-
-
-def _sees_force(plant: Plant) -> np.ndarray:
-    """For each sensor, whether its feedthrough cancels the lowest mode's static response, as an
-    accelerometer's does. It then reads a force at once."""
-    modal = (plant.shapes @ plant.statics).real
-    lowest = np.outer(plant.shapes[:, 0], plant.statics[0])
-    whole = modal + plant.feedthrough.sum(axis=2)
-    return (whole * lowest.real).sum(axis=1) < 0.5 * (np.abs(lowest) ** 2).sum(axis=1)
+# Weights on the logarithms of the deflection, the energy and the readings, and on the drive's power
+# over the force's.
+_DEFLECTION, _ENERGY, _READINGS, _EFFORT = 0.5, 0.25, 0.25, 3.0
 
 
 class Vibration:
-    """Spectra on a grid of radians a sample. `Q` is that of feedback.py.
-
-    Summed with the weights `deflection` or `energy`, the modes' spectra give those of the whole
-    structure, as shares of what it has without control.
-    """
+    """From spectra on a grid of radians a sample. `Q` is that of feedback.py."""
 
     def __init__(self, plant: Plant, angle: np.ndarray, limits: np.ndarray) -> None:
-        q, poles, unit = np.exp(1j * angle), plant.poles, in_volts(plant, limits)
-        self.widths = np.gradient(angle) / np.pi
+        q, poles, unit = np.exp(1j * angle), plant.poles, forces.unit_states(plant, limits)
+        widths = np.gradient(angle) / np.pi
         # An aliased mode takes the force at its true frequency.
         true = angle[:, None] * (plant.scales / plant.angles) / plant.angles[0]
-        force = 1 / np.hypot(1, true / _FORCE_BAND)
+        force = forces.strength(true)
         self._moved = force * pairs(1 - poles, poles, q).T
         self._pushed = np.stack([pairs(each / unit, poles, q).T for each in plant.drives.T], 1)
         seen = np.stack([pairs(row * unit * (1 - poles), poles, q).T for row in plant.shapes], 1)
-        seen -= _sees_force(plant)[:, None] * (plant.shapes * unit).real / q[:, None, None]
+        seen += forces.read_at_once(plant, unit) / q[:, None, None]
         self._seen = seen * (force * (q**-plant.delay)[:, None])[:, None]
 
-        self.free = np.abs(self._moved) ** 2
-        compliance = slowness(plant) ** 2
-        deflection = self.widths[:, None] * compliance**2
-        energy = self.widths[:, None] * compliance * (1 + (angle[:, None] / plant.angles) ** 2)
-        self.deflection, self.energy = (w / (w * self.free).sum() for w in (deflection, energy))
+        self._model, self._free = plant.response(angle), np.abs(self._moved) ** 2
+        self._seen_cross = self._seen @ adjoint(self._seen)
 
-    def with_slopes(self, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray, Callable]:
-        """The spectra of each mode (F, n) and each actuator (F, A), and what turns a cost's slopes
-        by those two into its slope by Q."""
-        volts, pushed = Q @ self._seen, self._pushed
-        cross = volts @ adjoint(volts)
+        # Summed with these weights, spectra give shares of what there is without control.
+        compliance, widths = forces.slowness(plant) ** 2, widths[:, None]
+        by_mode = compliance**2, compliance * (1 + (angle[:, None] / plant.angles) ** 2)
+        self._deflection, self._energy = (
+            widths * w / (widths * w * self._free).sum() for w in by_mode
+        )
+        read = (widths * np.einsum("fss->fs", self._seen_cross).real).sum(axis=0)
+        self._readings = (widths / (read + plant.noise**2))[..., None]
+        self._effort = widths / (widths.T @ force[:, 0] ** 2 * len(limits) * limits**2)
+
+    def _modes(self, volts: np.ndarray) -> np.ndarray:
+        """(F, n): their spectra. `volts` (F, A, n) answer the force on each."""
+        pushed = self._pushed
         own = (pushed * volts).sum(axis=1) * self._moved.conj()
-        modes = (pushed * (cross @ pushed.conj())).sum(axis=1).real + 2 * own.real + self.free
+        driven = (pushed * (volts @ adjoint(volts) @ pushed.conj())).sum(axis=1)
+        return self._free + (2 * own + driven).real
 
-        def slope(by_modes: np.ndarray, by_volts: np.ndarray) -> np.ndarray:
-            back = pushed.conj() * by_modes[:, None]
-            half = back @ pushed.swapaxes(1, 2) @ volts + back * self._moved[:, None]
-            return 2 * (half + by_volts[..., None] * volts) @ adjoint(self._seen)
+    def cost(self, Q: np.ndarray) -> tuple[float, np.ndarray]:
+        """And its slope by Q."""
+        volts, pushed = Q @ self._seen, self._pushed
+        modes = self._modes(volts)
+        deflection, energy = (self._deflection * modes).sum(), (self._energy * modes).sum()
+        by_modes = _DEFLECTION / deflection * self._deflection + _ENERGY / energy * self._energy
+        back, by_volts = (
+            pushed.conj() * by_modes[:, None],
+            _EFFORT * self._effort[..., None] * volts,
+        )
+        half = back @ pushed.swapaxes(1, 2) @ volts + back * self._moved[:, None] + by_volts
 
-        return modes, np.einsum("faa->fa", cross).real, slope
+        passed = np.eye(Q.shape[2]) + self._model @ Q
+        by_passed = self._readings * (passed @ self._seen_cross)
+        readings = np.vdot(passed, by_passed).real
+        value = np.log([deflection, energy, readings]) @ [_DEFLECTION, _ENERGY, _READINGS]
+        slope = half @ adjoint(self._seen) + _READINGS / readings * adjoint(self._model) @ by_passed
+        return value + np.vdot(volts, by_volts).real, 2 * slope
 
     def reduction_db(self, Q: np.ndarray) -> float:
         """Of the deflection over the whole structure."""
-        return float(-10 * np.log10((self.deflection * self.with_slopes(Q)[0]).sum()))
+        return float(-10 * np.log10((self._deflection * self._modes(Q @ self._seen)).sum()))
