@@ -7,6 +7,9 @@ import pytest
 import scipy.io
 
 from stillbeam_host import rig as rigs
+from stillbeam_host.analysis.responses.procedure import from_model
+from stillbeam_host.analysis.responses.state_space import StateSpace
+from stillbeam_host.analysis.responses.stated import Stated
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.linear import linear
 
@@ -110,6 +113,18 @@ def test_a_response_that_ends_on_a_rising_flank_serves_and_a_stated_hum_is_liste
     assert [each["frequency_hz"] for each in estimator["hum"]] == pytest.approx([50])
 
 
+def test_a_continuous_model_of_no_stated_delay_keeps_its_margin_half_a_sample_later():
+    A, B, C = np.array([[0, 1], [-6000, -0.8]]), np.array([[0], [0.06]]), np.array([[1000, 0]])
+    plain, rig = StateSpace(A, B, C, np.zeros((1, 1)), 0), rigs.load(None)
+
+    def late_margin(stated):
+        result, _ = from_model(Path("m"), rig, plain, stated)
+        later = np.exp(-1j * np.pi * result.frequency_hz * rig.ts)
+        return np.abs(1 + result.loop.ravel() * later).min()
+
+    assert late_margin(Stated()) > max(0.499, late_margin(Stated(delay_s=0)))
+
+
 def test_what_cannot_serve_gets_one_line_and_no_rig(refusal):
     system = scenario(ONE)
     values = analysed(system)
@@ -123,6 +138,10 @@ def test_what_cannot_serve_gets_one_line_and_no_rig(refusal):
     assert "--response" in refusal(*response(values)[:-2], "--recording", "f.csv")
     assert "its own name" in refusal(*response(values), "--out", "f.csv")
     assert "--ts is the rig's" in refusal(*response(values), "--ts", 1)
+    assert "no clear mode" in refusal(*response(analysed(system, HERTZ / 62)))
+    assert "at 496.1 Hz has 1.0 samples" in refusal(*model(system._replace(A=system.A * 62)))
+    undamped = system.A - np.diag(system.A.diagonal())
+    assert "next to no damping" in refusal(*model(system._replace(A=undamped)))
     assert "--start is for a --recording" in refusal(*model(system), "--start", 1)
     assert "delay of 5 s is too long" in refusal(*model(system), "--delay", 5)
     assert "2 values for 1 sensor" in refusal(*model(system), "--noise", 1, 2)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from stillbeam.companion import modal_model
 
@@ -11,6 +12,7 @@ from ...errors import UserError
 from ...rig import Rig
 from ..calibration import Calibration
 from ..calibration.procedure import Findings, designed, fitted, guess_hz
+from ..calibration.refusals import require_enough_samples
 from . import record, sampling, state_space
 from .response import FEWEST_POINTS, Response
 from .sampling import Seen
@@ -22,6 +24,8 @@ _FILL = 0.2  # of a sensor's range, by the record
 _GUESSED_PERIOD = 50  # samples, for a rig that guesses no frequency
 _BACKWARDS = 0.5  # the share of a response's turning that may be the wrong way
 _DIRECTIONS = 6  # in which the response above the band may differ
+_PROMINENT = 0.1  # nepers: the least that a peak stands out
+_LEAST_DAMPING = 1e-4
 _NEAR_GUESS = 2.5
 _DIED_AWAY = 0.02  # of the lowest mode's peak
 _FAR_ENOUGH = 1.9  # sample rates
@@ -63,6 +67,13 @@ def _require_usable_size(path: Path, rig: Rig, values: np.ndarray, floor: np.nda
         )
 
 
+def _no_mode(path: Path, ts: float) -> UserError:
+    return UserError(
+        f"{path} shows no clear mode between {1 / (200 * ts):.3g} and {0.2 / ts:.3g} Hz: check the"
+        " unit of its frequencies, and that the rig's ts and frequency_hz suit its lowest mode"
+    )
+
+
 def _findings(path: Path, rig: Rig, seen: Seen) -> Findings:
     u, y = record.record(seen, _lines(rig))
     ranges = [abs(each.scale) * each.codes for each in rig.sensors[: y.shape[1]]]
@@ -73,11 +84,7 @@ def _findings(path: Path, rig: Rig, seen: Seen) -> Findings:
     except UserError as error:
         if not str(error).startswith(_OF_A_RECORD):
             raise
-        raise UserError(
-            f"{path} shows no clear mode between {1 / (200 * rig.ts):.3g} and {0.2 / rig.ts:.3g}"
-            " Hz: check the unit of its frequencies, and that the rig's ts and frequency_hz suit"
-            " its lowest mode"
-        ) from None
+        raise _no_mode(path, rig.ts) from None
 
 
 def _calibrated(
@@ -148,6 +155,10 @@ def from_response(
             f"{path} begins at {hertz[0]:.4g} Hz, too high for the rig's {1 / ts:g} samples a"
             " second: lower ts, or check the unit of its frequencies"
         )
+    # A lowest mode that is too fast for the rig would be fitted where it aliases.
+    low = np.log(np.abs(values[hertz * ts < 0.25]) + 1e-300).reshape(-1, values[0].size)
+    if values.any() and not any(len(find_peaks(e, prominence=_PROMINENT)[0]) for e in low.T):
+        raise _no_mode(path, ts)
     if sampled is None:
         sampled = sampling.is_sampled(response, ts)
         assumed.append(
@@ -179,14 +190,29 @@ def from_response(
     return replace(result, warnings=warnings), response.readings + assumed + of_noise
 
 
+def _ringing(path: Path, model: StateSpace, ts: float) -> np.ndarray:
+    """The poles of its modes, in radians a sample."""
+    exponents = model.exponents() * ts
+    rings = exponents[exponents.imag > np.maximum(np.abs(exponents.real), 1e-5)]
+    if not len(rings):
+        raise _no_mode(path, ts)
+    hertz = np.abs(rings) / (2 * np.pi * ts)
+    require_enough_samples(hertz.min(), ts, "the lowest mode")
+    if (undamped := -rings.real < _LEAST_DAMPING * rings.imag).any():
+        raise UserError(
+            f"the mode at {hertz[undamped].min():.4g} Hz in {path} has next to no damping: give"
+            " each mode the structure's own, such as a ratio of 0.005"
+        )
+    return rings
+
+
 def from_model(
     path: Path, rig: Rig, model: StateSpace, stated: Stated
 ) -> tuple[Calibration, list[str]]:
     """With what it assumes."""
     scale, assumed = scales(path, rig, [[""]] * len(model.C), stated)
     floor, of_noise = noise(rig, len(scale), stated)
-    exponents = model.exponents() * rig.ts
-    rings = exponents[exponents.imag > np.abs(exponents.real)]
+    rings = _ringing(path, model, rig.ts)
     angle = _grid(rig, (rings.imag[:, None] + rings.real[:, None] * _PEAK).ravel())
     delay_s = _predictable((model.delay_s or 0) + (stated.delay_s or 0), rig.ts)
     values = state_space.sampled(path, model, rig.ts, delay_s, angle) * scale
