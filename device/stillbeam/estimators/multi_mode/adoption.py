@@ -2,7 +2,7 @@
 
 from ...core.ops import array, at_least, at_most, sqrt
 from ...core.phasors import Phasors, inverse, read
-from . import actuator
+from . import actuator, together
 from .candidate import loosen, model, variances
 from .channels import for_each_mode, joined, listed, modes, sensors, shapes, weighted
 from .evidence import bounded
@@ -26,6 +26,7 @@ def _adopt(s: "Fields", mode: "Fields") -> None:
     share, found = mode.pending * s.taken, read(mode.candidate)
     mode.pending = (mode.pending - share) * (1 - s.rescaled)
     mode.adopted = mode.adopted + (bounded(mode, mode.proposed) - mode.adopted) * share
+    mode.adopted[0] += together.carry(s, mode, share)
     for field in (mode.state, mode.reference):
         (read(field) + (found - read(field)) * share).store(field)
 
@@ -51,7 +52,9 @@ def _forget(s: "Fields", mode: "Fields") -> None:
     failed, kept = s.failed, 1 - s.failed
     # For each parameter, the share of its first variance that is left.
     unobserved = array([at_most(abs(e), 1.0) for e in variances(mode) * mode.first_information])
-    back = (mode.adopted - mode.parameters) * (unobserved * (PULL * kept) + failed)
+    before, after = (array([each, 0.0, 0.0]) for each in together.pulled(s, mode))
+    own = mode.parameters - mode.adopted - before
+    back = after - before - own * (unobserved * (PULL * kept) + failed)
     parameters = bounded(mode, mode.parameters + back)
     moved = read(mode.candidate) + weighted(mode.slopes, parameters - mode.parameters)
     (moved * kept + read(mode.reference) * failed).store(mode.candidate)
@@ -67,6 +70,7 @@ def forget(s: "Fields") -> None:
     for name in ENERGIES:
         setattr(s.energy, name, 0.0)
     actuator.forget(s)
+    together.forget(s)
     for_each_mode(s, lambda mode: _forget(s, mode))
 
 

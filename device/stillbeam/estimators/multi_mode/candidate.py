@@ -9,6 +9,7 @@ A mode's parameters are its radians a sample, and the two parts of its gain over
 
 from ...core.ops import array, at_least, dot
 from ...core.phasors import Phasors, read, rotation
+from . import together
 from .channels import deflections, joined, listed, matched, noise_power, seen, weighted
 from .modal_constants import NOISE_ATTACK
 from .modal_layout import PAIRS
@@ -32,6 +33,7 @@ def variances(mode: "Fields") -> "Array":
 def prepare(s: "Fields") -> None:
     s.direct = matched(s.mode0, deflections(s, s.notched.input)).re
     s.missed.candidate = s.missed.frozen = s.spread = 0.0
+    together.prepare(s)
 
 
 def predict(s: "Fields", mode: "Fields") -> None:
@@ -59,6 +61,7 @@ def predict(s: "Fields", mode: "Fields") -> None:
         ]
     )
     s.spread += dot(H, PH)
+    together.predict(s, mode, H[0])
     weighted(mode.slopes, PH).store(mode.pull)
 
 
@@ -73,7 +76,8 @@ def innovate(s: "Fields") -> None:
     s.energy.candidate += squared
     s.level = level = at_least(s.level + s.pace * (squared - s.level), NOISE_ATTACK * squared)
     R = (level + noise_power(s) + s.hum_power + s.leak) * s.redundancy
-    s.weight = s.valid / (R + abs(s.spread))
+    s.weight = s.valid / (R + abs(s.spread) + together.spread(s))
+    together.learn(s)
 
 
 def correct(s: "Fields", mode: "Fields") -> None:
@@ -81,9 +85,10 @@ def correct(s: "Fields", mode: "Fields") -> None:
     gain = PH * s.weight
     for at, (i, j) in enumerate(PAIRS):
         mode.P[at] -= gain[i] * (PH[j] * (1 - ROUNDING_MARGIN * (i == j)))
-    mode.parameters = mode.parameters + gain * share.re
+    along = together.step(s, mode)
+    mode.parameters = mode.parameters + gain * share.re + array([along, 0.0, 0.0])
     # The state moves as if the parameters had always had their new values.
-    moved = read(mode.pull) * (s.weight * share.re)
+    moved = read(mode.pull) * (s.weight * share.re) + listed(mode.slopes)[0] * along
     (read(mode.candidate) + share * mode.wide + moved).store(mode.candidate)
 
 

@@ -2,7 +2,7 @@
 
 from ...core.ops import TINY, above, array, at_least, at_most, clip, dot, where
 from ..disturbance.tone_constants import PROOF
-from . import actuator
+from . import actuator, together
 from .admission import admitted
 from .candidate import variances
 from .channels import for_each_mode, noise_power
@@ -47,6 +47,7 @@ def _prove(s: "Fields", mode: "Fields") -> None:
     """Evidence multiplies over windows. `odds` are over those that adopt the mode."""
     verdict, spreads = s.verdict, variances(mode)
     observed = (1 - above(spreads[0] * mode.first_information[0] * (1 / SURE))) * verdict.credible
+    together.poll(s, mode, observed)
     own = at_most(1 + mode.explained * verdict.per_explained, verdict.overall)
     evidence = 1 + observed * (own - 1)
     mode.odds = odds = clip(mode.odds * evidence * mode.discount, mode.first_odds, CREDIT)
@@ -89,6 +90,7 @@ def judge(s: "Fields") -> None:
     # No force can imitate the answer to a probe.
     s.rescaled = where((allowed > 0.5) | (s.probed > 0), follows * fit.pending, 0.0)
     s.taken = allowed * follows * (1 - at_least(fit.pending, fit.awaited))
+    together.decide(s)
     s.revisions += s.rescaled + s.waiting * s.taken
     s.restarted = at_least(s.restarted, s.rescaled)
     failure = at_most(energy.frozen * (1 / WORSE), energy.candidate * (1 / NOT_LEARNING))

@@ -9,6 +9,7 @@ TURNS = (
     "weighing", "proving", "judging", "adopting", "forgetting", "steadying", "aligning",
     "searching", "sending",
 )  # fmt: skip
+FEW = 3  # so many modes are unrolled, and need no common parameter
 ENERGIES = ("reading", "lowest", "input", "reference", "frozen", "candidate")
 PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of a mode's parameters, in `P`
 
@@ -25,6 +26,7 @@ _ADMISSION = (
     "sudden", "struck", "changing", "lulled",  # after a jump, a blow, an adopted change, a lull
     "least", "most", "faded",  # the innovation's energy since the blow, and while it was explained
 )  # fmt: skip
+_COMMON = ("variance", "pace", "step", "lately", "lead", "first_variance", "support", "beyond", "taken", "kept")
 _VERDICT = ("overall", "per_explained", "held", "credible", "plausible")
 
 
@@ -36,7 +38,7 @@ def reported(n: int) -> tuple:
     return ("position", ("angle", n), ("gain", n), "offset") + tone_layout.REPORTED
 
 
-def mode(sensors: int, inputs: int) -> tuple:
+def mode(n: int, sensors: int, inputs: int) -> tuple:
     """In the order of their use, so that they load and store in blocks.
 
     Past the delay, a mode obeys ahead' = pole ahead + drive u. Its `pace` is about its angle, as
@@ -53,6 +55,7 @@ def mode(sensors: int, inputs: int) -> tuple:
     fields += ("wide", "radius") + phasors((inputs,), "calibrated") + _vectors(3, "frozen", "tried")
     fields += ("explained",) + phasors((3,), "slopes") + phasors((), "pull") + (("PH", 3),)
     fields += phasors((), "candidate") + (("parameters", 3), ("P", len(PAIRS)))
+    fields += ("guiding", "along", "per_angle", "lead", "agrees") if n > FEW else ()
     fields += _vectors(
         3, "first_information", "first_variance", "least", "most", "adopted", "proposed"
     )
@@ -68,7 +71,7 @@ def mode(sensors: int, inputs: int) -> tuple:
 
 def for_control(n: int, sensors: int, inputs: int) -> tuple:
     """The beginning of the buffer."""
-    modes = table("mode", n, mode(sensors, inputs))
+    modes = table("mode", n, mode(n, sensors, inputs))
     return HEALTH + reported(n) + tone_layout.for_control(sensors, inputs) + modes
 
 
@@ -92,6 +95,7 @@ def layout(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int)
     missed = _vectors(sensors, "frozen", "candidate", "reference", "of_reading", "of_input")
     shared = _vectors(inputs, "change", "notched_change") + ("valid", "direct", "spread")
     shared += (("predicted", sensors), ("missed", missed), ("innovation", sensors), "weight")
+    shared += (("common", (("slope", sensors),) + _COMMON),) if n > FEW else ()
     window = (
         ("last_input", inputs), "level", "pace", "redundancy", ("energy", ENERGIES),
         ("sums", PRODUCTS + _vectors(sensors, *TERMS) + ("count",)), ("normal", PRODUCTS),

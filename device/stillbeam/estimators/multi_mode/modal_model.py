@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 MOST_MODES, MOST_EXTRAS, LONGEST_DELAY, MOST_TAPS = 12, 4, 48, 96
 OFFSET_BANDWIDTH, HUM_BANDWIDTH = 0.03, 0.02  # shares of the lowest mode's angle
 _HUM_DEFAULTS = {"cancel": 1, "sensor": 1}
+CAP = 100
 _HUM_RANGE = 1.5  # times its calibrated amplitude
 _WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 15
 
@@ -148,6 +149,14 @@ class ModalModel:
         modes = self._modes
         for at, (mode, wide) in enumerate(zip(modes, start.candidate_gains(modes))):
             first, deviations, least, most = start.parameters(mode, modes[0])
+            if len(modes) > modal_layout.FEW:
+                from . import modal_constants as C
+                block["mode%d.along" % at] = mode.angle
+                block["mode%d.per_angle" % at] = 1 / mode.angle
+                block["mode%d.guiding" % at] = mode.angle * (modes[0].angle / mode.angle) ** C.GUIDE
+                deviations = (min(deviations[0], C.ELBOW * start.spacing(mode, modes)),) + deviations[1:]
+                block["common.variance"] = block["common.first_variance"] = C.COMMON_DOUBT**2
+                block["common.pace"] = C.COMMON_PACE * modes[0].angle / 6.283
             variances = [each * each for each in deviations]
             discount, odds = (DISCOUNT, ODDS) if at else (LOWEST_DISCOUNT, LOWEST_ODDS)
             for field, value in (
@@ -161,7 +170,7 @@ class ModalModel:
                 block["mode%d.%s" % (at, field)] = value
         block["actuator_gain"] = 1
 
-        period = start.time_scale(modes)
+        period = min(start.time_scale(modes), CAP * 6.283 / modes[0].angle)
         block["window"] = window = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
         block["remaining"] = window - 1 - modal_layout.TURNS.index("forgetting")
         start_tones(block, modes[0].angle, 2 * window / (window - len(modal_layout.TURNS)))

@@ -20,7 +20,7 @@ from ...core.phasors import read
 from ..disturbance import tone_search, tone_tending, tone_tracking
 from . import actuator, adoption, candidate, evidence, observer
 from .channels import actuators, correct, for_each_mode, modes, run_free, weighted
-from .modal_layout import TURNS
+from .modal_layout import FEW, TURNS
 from .observer import held
 from .tone_response import respond
 
@@ -30,12 +30,11 @@ if TYPE_CHECKING:
 
     from ...core.ops import Array, Fields
 
-# More of either would not leave a board enough heap.
-_MOST_SPLITS, _MOST_UNROLLED = 420, 3
+_MOST_SPLITS = 420  # more would not leave a board enough heap
 
 
 def _on_every_sample(s: "Fields", body: "Callable[[Fields], None]") -> None:
-    if len(s.angle) > _MOST_UNROLLED:
+    if len(s.angle) > FEW:
         return for_each_mode(s, body)
     for mode in modes(s):
         body(mode)
