@@ -10,10 +10,12 @@ from ..core.phasors import Phasors, read
 from ..core.resonances import Swing
 from ..estimators.disturbance.tone_layout import TONES
 from ..estimators.disturbance.tone_tracking import size
-from ..estimators.multi_mode.channels import listed, modes
+from ..estimators.multi_mode.channels import listed, modes, one_path
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from ..core.ops import Array, Fields, Scalar
 
 BUDGET = 0.93  # of the limit, for all the tones' amplitudes together
@@ -60,17 +62,30 @@ def _asked(s: "Fields", needed: Phasors) -> "tuple[Scalar, Scalar]":
     return volts[0], budgets[0]
 
 
+def _pairs(output: "Fields", estimate: "Fields") -> "Iterator[tuple[Phasors, Fields]]":
+    return zip(listed(output.K), modes(estimate))
+
+
 def aim(s: "Fields", estimate: "Fields") -> None:
-    """For the tone that the estimator has begun to tend. The damping answers the innovation, which
-    gives `damped`, and the input itself, so the volts that are needed take `whole`."""
+    """What the damping does about the tone that the estimator has begun to tend."""
+    for output in rows(s, "output", len(s.u)):
+        damped = Phasors(0.0, 0.0)
+        for K, mode in _pairs(output, estimate):
+            damped = damped + Swing.read(mode.with_tone).seen(K * read(mode.over_delay))
+        damped.store(output.damped)
+    if one_path(estimate):
+        reach(s, estimate)
+
+
+def reach(s: "Fields", estimate: "Fields") -> None:
+    """The damping also answers the input itself, so the volts that are needed take `whole`."""
     needed, back = listed(estimate.needed), read(estimate.tone0.turn).conjugate()
     for output, whole in zip(rows(s, "output", len(s.u)), needed):
-        pairs, nothing = list(zip(listed(output.K), modes(estimate))), Phasors(0.0, 0.0)
-        damped = (Swing.read(mode.with_tone).seen(K * read(mode.over_delay)) for K, mode in pairs)
-        sum(damped, nothing).store(output.damped)
         for at, volts in enumerate(needed):
-            own = (Swing.read(rows(mode, "with_volt", at + 1)[at]).seen(K) for K, mode in pairs)
-            whole = whole + sum(own, nothing) * volts
+            own = Phasors(0.0, 0.0)
+            for K, mode in _pairs(output, estimate):
+                own = own + Swing.read(rows(mode, "with_volt", len(needed))[at]).seen(K)
+            whole = whole + own * volts
         (whole * back).store(output.whole)  # the tone's phasor is a sample ahead
 
 

@@ -18,7 +18,15 @@ if TYPE_CHECKING:
 
 _LOWEST_DAMPING = 0.3
 _BY_TONE = tuple((name, TONES) for name in ("asked", "cost", "engaged", "unreached", "failing"))
-_CANCELLING = _BY_TONE + ("price", "aiming", "planning", "solving", "withheld", "radians_a_hertz")
+_CANCELLING = _BY_TONE + (
+    "price",
+    "aiming",
+    "reaching",
+    "planning",
+    "solving",
+    "withheld",
+    "radians_a_hertz",
+)
 _EVERYWHERE = 1e9  # Hz
 
 
@@ -60,7 +68,7 @@ class LQR(lqr.LQR):
         if not self._deferring:  # a rig's buffers come filled from the PC
             self._weigh(n, shares, lead_deg)
         default = [_LOWEST_DAMPING] + [0] * (n - 1)
-        self["radians_a_hertz"] = 6.283185307 * estimator.ts
+        self["radians_a_hertz"], self["solving"] = 6.283185307 * estimator.ts, 1
         self.tune(limits=limits, damping=default if damping is None else damping, cancel=cancel)
 
     def _weigh(self, n: int, shares: "Any", lead_deg: "Any") -> None:

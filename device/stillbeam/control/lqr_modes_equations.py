@@ -8,12 +8,14 @@ among the actuators, and can lead or lag each one's part.
 
 from ..core.ops import choose, clip, dot, rows, where
 from ..core.phasors import read
-from ..estimators.multi_mode.channels import joined, listed, modes
-from .cancelling import aim, cancel, limits, plan
+from ..estimators.multi_mode.channels import joined, listed, modes, one_path
+from .cancelling import aim, cancel, limits, plan, reach
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..core.ops import Fields
+
+_MOST_SPLITS = 400  # as for the filter
 
 
 def _solve(s: "Fields", estimate: "Fields") -> None:
@@ -28,10 +30,12 @@ def _solve(s: "Fields", estimate: "Fields") -> None:
 
 
 def step(s: "Fields", estimate: "Fields") -> None:
-    s.most_splits = 0  # as for the filter
+    s.most_splits = _MOST_SPLITS
     # The estimator never tends a tone on the sample on which it changes its model.
-    s.aiming, s.planning, s.solving = estimate.aimed, estimate.tended, 1.0
-    choose(s, (("planning", plan), ("aiming", aim), ("solving", _solve)), estimate)
+    s.planning, s.aiming, s.reaching = estimate.tended, estimate.aimed, estimate.reached
+    turns = (("planning", plan), ("aiming", aim))
+    turns += () if one_path(estimate) else (("reaching", reach),)
+    choose(s, turns + (("solving", _solve),), estimate)
     ahead = joined([read(mode.ahead) for mode in modes(estimate)])
     for at, (output, (low, high)) in enumerate(zip(rows(s, "output", len(s.u)), limits(s))):
         u = cancel(output, estimate) + (dot(output.K.im, ahead.im) - dot(output.K.re, ahead.re))

@@ -102,15 +102,17 @@ def rows(s: "Fields", name: str, count: int) -> list:
     return [getattr(s, "%s%d" % (name, at)) for at in range(count)]
 
 
-def for_each(s: "Fields", name: str, count: int, body: "Callable[[Fields], None]") -> None:
-    """Call `body` with each of those rows, of which it may use no other.
+def for_each(
+    s: "Fields", name: str, count: int, body: "Callable[[Fields], None]", first: int = 0
+) -> None:
+    """Call `body` with each of those rows from the `first` on. It may use no other of them.
 
     It compiles to one copy of `body`, which saves a board's heap. Values pass as in `repeat`.
     """
     if not ULAB and hasattr(s, "traced_rows"):
-        s.traced_rows(name, count, body)
+        s.traced_rows(name, count, body, first)
         return
-    for row in rows(s, name, count):
+    for row in rows(s, name, count)[first:]:
         body(row)
 
 

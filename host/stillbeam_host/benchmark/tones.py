@@ -23,6 +23,7 @@ _TONES = (
     "estimators.disturbance.tone_tracking.review",
     "estimators.disturbance.tone_tracking.subtract",
     "estimators.disturbance.tone_tending.aim",
+    "estimators.multi_mode.tone_response.respond",
     "estimators.disturbance.tone_tending.tend",
     "control.lqr_modes_equations.aim",
     "control.lqr_modes_equations.plan",

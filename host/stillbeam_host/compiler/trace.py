@@ -146,8 +146,10 @@ class _Tracer:
         if times > 0 and (parts or flag):
             self._parts.append(Repeat(times, flag, parts, instead))
 
-    def _for_each(self, buffer: int, layout: tuple, name: str, count: int, body: Callable) -> None:
-        if count < 1:
+    def _for_each(
+        self, buffer: int, layout: tuple, name: str, count: int, body: Callable, first: int
+    ) -> None:
+        if count <= first:
             return
         if self.whole[buffer]:
             raise TraceError(f"a loop over {name} needs a table of floats, not of integers")
@@ -168,11 +170,11 @@ class _Tracer:
             return [_with_slots(each, moved) for each in parts]
 
         self._cut()
-        turn(
-            count - 1
-        )  # in the first turn alone, naming the first row would pass for using its own
-        if parts := turn(0):
-            self._parts.append(Repeat(count, None, parts, row=Slot(buffer, start), width=width))
+        # In the first turn alone, naming the first row would pass for using its own.
+        turn(count - 1)
+        if parts := turn(first):
+            row = Slot(buffer, start + first * width)
+            self._parts.append(Repeat(count - first, None, parts, row=row, width=width))
 
     def _begin(self) -> None:
         self._graph = graph = self._algebra()

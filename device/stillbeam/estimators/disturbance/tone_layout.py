@@ -44,7 +44,7 @@ def for_control(sensors: int, inputs: int) -> tuple:
     last = phasors((sensors,), "direction") + phasors((inputs,), "needed") + ("out_of_reach",)
     return table("tone", TONES, tone(sensors, inputs)) + last + (
         "residual_power",
-        "aimed", "tended",  # 1 if this step has done the first or second half of tending a tone
+        "aimed", "reached", "tended",  # 1 if this step has done that part of tending a tone
         "tending_pace",  # periods between two turns of one tone
     )  # fmt: skip
 
@@ -57,7 +57,7 @@ def own(sensors: int, inputs: int) -> tuple:
         ("residual", sensors),  # the innovation, less the tones
         ("limited", sensors), "residual_limit", "residual_energy", "energy_before",
         "tone_pace",  # the lowest mode's angle a sample, which is the unit of all widths
-        "tending",  # 1 between the two halves
+        "reaching", "tending",  # 1 if that part is next
         phasors((sensors,), "free")[0],  # the readings without control, for that unit
         "trackers",  # above 0 while any is in use
         "unproved",  # the power of those that are not sure, over the residual's

@@ -41,8 +41,6 @@ from .tone_tracking import size, turned
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from ...core.ops import Fields, Scalar
 
 _IDLE = 0.1  # of the volts that would cancel a tone
@@ -119,8 +117,8 @@ def _rotate(tones: list, layout: tuple) -> None:
                 copy.store(getattr(tone, entry[0]))
 
 
-def aim(s: "Fields", respond: "Callable[[], None]") -> None:
-    """`respond` sets `free` and `needed`, for the first tone's frequency."""
+def aim(s: "Fields") -> None:
+    """The estimator then sets `free` and `needed` for the first tone, and calls `tend`."""
     tone = s.tone0
     _take_offer(s, tone)
     bent = where(abs(tone.bent) > _RESOLVED, tone.bent, 0.0)
@@ -128,8 +126,6 @@ def aim(s: "Fields", respond: "Callable[[], None]") -> None:
     turned(read(tone.turn), bent).on_the_circle().store(tone.turn)
     if len(s.residual) > 1:
         (read(tone.phasor) * (1 / sqrt(size(tone.phasor) + TINY))).store(s.direction)
-    respond()
-    s.aimed = s.tending = 1.0
 
 
 def tend(s: "Fields", hums: int) -> None:

@@ -8,7 +8,7 @@ follow the actuator's. With several channels, only the first is fitted.
 from ...core.ops import TINY, at_least, at_most, clip, dot, where
 from ...core.phasors import read
 from . import channels
-from .channels import actuators, modes, run_free, sensors
+from .channels import actuators, modes, one_path, run_free, sensors
 from .modal_constants import (
     ACTUATOR_DISCOUNT,
     ACTUATOR_KEPT,
@@ -43,13 +43,9 @@ def _pairs(terms: dict) -> list:
     return [(name, dot(*(terms[each] for each in name.split("_")))) for name in PRODUCTS]
 
 
-def _one_path(s: "Fields") -> bool:
-    return len(s.innovation) == len(s.last_input) == 1
-
-
 def _filters(s: "Fields") -> tuple:
     """Each finds what the reference would miss of a signal, if it took it for a free motion."""
-    return ("of_reading", "of_input") if _one_path(s) else ("of_reading",)
+    return ("of_reading", "of_input") if one_path(s) else ("of_reading",)
 
 
 def predict(s: "Fields", mode: "Fields") -> None:
@@ -67,10 +63,10 @@ def regress(s: "Fields", tap: int) -> None:
     """On every sample. `tap` is the age of the input that crosstalk follows."""
     missed = s.missed.reference
     s.missed.of_reading = (s.notched.reading + s.missed.of_reading) * s.valid
-    if _one_path(s):
+    if one_path(s):
         s.missed.of_input = (s.missed.of_input + s.input0.held[tap]) * s.valid
     gain = s.missed.of_reading - missed
-    crosstalk = s.missed.of_input * (s.gain[0] if _one_path(s) else 0.0)
+    crosstalk = s.missed.of_input * (s.gain[0] if one_path(s) else 0.0)
     terms = {"gain": gain, "crosstalk": crosstalk, "missed": missed}
     for name, value in _pairs(terms) + [(name, terms[name]) for name in TERMS]:
         setattr(s.sums, name, getattr(s.sums, name) + value)
@@ -165,7 +161,7 @@ def rescale(s: "Fields", tap: int, extras: tuple) -> None:
     by = factor(s)
     for each in sensors(s):
         each.feedthrough, each.deflection = each.feedthrough * by, each.deflection * by
-    if _one_path(s):
+    if one_path(s):
         s.sensor0.feedthrough[0, tap] += s.rescaled * s.actuator.crosstalk * s.gain[0]
     s.actuator_gain *= by
     for each in actuators(s) if extras else ():

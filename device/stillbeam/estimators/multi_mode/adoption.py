@@ -8,24 +8,22 @@ from .channels import for_each_mode, joined, listed, modes, sensors, shapes, wei
 from .evidence import bounded
 from .modal_constants import (
     DRIFT_STEP,
-    GAIN_DOUBT,
     OFFSET_STEP,
     PULL,
     REOPENED,
-    WEAK_GAIN,
     WIDENED,
 )
 from .modal_layout import ENERGIES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ...core.ops import Fields
+    from ...core.ops import Array, Fields
 
 
 def _adopt(s: "Fields", mode: "Fields") -> None:
     share, found = mode.pending * s.taken, read(mode.candidate)
     mode.pending = (mode.pending - share) * (1 - s.rescaled)
-    mode.adopted = mode.adopted + (bounded(mode, mode.proposed) - mode.adopted) * share
+    mode.adopted = mode.adopted + (mode.proposed - mode.adopted) * share
     mode.adopted[0] += together.carry(s, mode, share)
     for field in (mode.state, mode.reference):
         (read(field) + (found - read(field)) * share).store(field)
@@ -37,10 +35,7 @@ def _adopt(s: "Fields", mode: "Fields") -> None:
     joined(calibrated).store(mode.calibrated)
     joined(statics).store(mode.static)
     joined([each * Phasors(1 - pole.re, -pole.im) for each in statics]).store(mode.drive)
-
-    size, (_, first, second) = gain.squared_size(), variances(mode)
-    trust = size * (1 + WEAK_GAIN) / (size + (first + second) * GAIN_DOUBT + WEAK_GAIN)
-    mode.trust += share * (trust - mode.trust)
+    mode.trust += share * (mode.deserved - mode.trust)
 
 
 def adopt(s: "Fields", tap: int, extras: tuple) -> None:
@@ -48,10 +43,13 @@ def adopt(s: "Fields", tap: int, extras: tuple) -> None:
     for_each_mode(s, lambda mode: _adopt(s, mode))
 
 
+def _unobserved(mode: "Fields") -> "Array":
+    """For each parameter, the share of its first variance that is left."""
+    return array([at_most(abs(each), 1.0) for each in variances(mode) * mode.first_information])
+
+
 def _forget(s: "Fields", mode: "Fields") -> None:
-    failed, kept = s.failed, 1 - s.failed
-    # For each parameter, the share of its first variance that is left.
-    unobserved = array([at_most(abs(e), 1.0) for e in variances(mode) * mode.first_information])
+    failed, kept, unobserved = s.failed, 1 - s.failed, _unobserved(mode)
     before, after = (array([each, 0.0, 0.0]) for each in together.pulled(s, mode))
     own = mode.parameters - mode.adopted - before
     back = after - before - own * (unobserved * (PULL * kept) + failed)
@@ -60,7 +58,10 @@ def _forget(s: "Fields", mode: "Fields") -> None:
     (moved * kept + read(mode.reference) * failed).store(mode.candidate)
     mode.frozen = mode.parameters = parameters
     mode.tried, mode.explained = parameters - mode.adopted, 0.0
-    observed = 1 - unobserved
+
+
+def reopen(s: "Fields", mode: "Fields") -> None:
+    failed, kept, observed = s.failed, 1 - s.failed, 1 - _unobserved(mode)
     growth = observed * (WIDENED * kept) + kept
     loosen(mode, growth, mode.first_variance * (observed * (REOPENED * kept) + failed))
 
@@ -88,16 +89,13 @@ def _step_the_offset(s: "Fields") -> None:
 
 def _steady(s: "Fields", mode: "Fields") -> None:
     """Gains along the modes' shapes are stable for any poles, so divergence moves it to those."""
-    gains, state = read(mode.correction), read(mode.state)
+    gains, state = read(mode.correction) * together.scale(s), read(mode.state)
     safe = joined([each.conjugate() * mode.safe_gain for each in shapes(mode)])
     (gains + (safe - gains) * (0.5 * s.diverged)).store(mode.correction)
     (state + (read(mode.reference) - state) * s.diverged).store(mode.state)
     for sensor, shape in zip(sensors(s), shapes(mode)):
         sensor.at_rest -= read(mode.static).real_product(shape)
     mode.size = sqrt(sum(read(mode.static).squared_size()))
-    pole = read(mode.pole)
-    mode.pace = pace = mode.trust * sqrt(Phasors(pole.re - 1, pole.im).squared_size())
-    joined([pole * pace * inverse(each) for each in listed(mode.drive)]).store(mode.lever)
 
 
 def steady(s: "Fields") -> None:
@@ -107,3 +105,10 @@ def steady(s: "Fields") -> None:
     for_each_mode(s, lambda mode: _steady(s, mode))
     s.angle = array([each.adopted[0] for each in modes(s)])
     s.gain = array([each.size for each in modes(s)])
+
+
+def offer(mode: "Fields") -> None:
+    """What a regulator needs to damp the mode."""
+    pole = read(mode.pole)
+    mode.pace = pace = mode.trust * sqrt(Phasors(pole.re - 1, pole.im).squared_size())
+    joined([pole * pace * inverse(each) for each in listed(mode.drive)]).store(mode.lever)

@@ -36,18 +36,27 @@ def prepare(s: "Fields") -> None:
     together.prepare(s)
 
 
-def predict(s: "Fields", mode: "Fields") -> None:
+def predict(s: "Fields", mode: "Fields", followed: bool) -> None:
     pole, gain = model(mode, mode.parameters)
-    pushed = weighted(mode.calibrated, -s.notched_change)
-    state = read(mode.candidate) + gain * pushed
+    if followed:
+        pushed = weighted(mode.calibrated, -s.notched_change)
+        state = read(mode.candidate) + gain * pushed
+        _predict_slopes(s, mode, pole, state, pushed)
+    else:
+        state = read(mode.candidate) - weighted(mode.static, s.notched_change)
+    state = pole * state
+    state.store(mode.candidate)
+    s.missed.candidate -= seen(mode, state)
+
+
+def _predict_slopes(
+    s: "Fields", mode: "Fields", pole: Phasors, state: Phasors, pushed: Phasors
+) -> None:
     sources = (Phasors(-state.im, state.re), pushed, Phasors(-pushed.im, pushed.re))
     slopes = joined([(slope + each) * pole for slope, each in zip(listed(mode.slopes), sources)])
     H = slopes.re + array([0.0, s.direct, 0.0])
     s.direct = 0.0  # it is the lowest mode's alone
     Phasors(slopes.re - H * (mode.wide * s.valid), slopes.im).store(mode.slopes)
-    state = pole * state
-    state.store(mode.candidate)
-    s.missed.candidate -= seen(mode, state)
 
     # What the parameters of the window's start would have missed, and what this mode's explain.
     s.missed.frozen += seen(mode, Phasors(dot(H, mode.parameters - mode.frozen), 0.0))
@@ -80,16 +89,18 @@ def innovate(s: "Fields") -> None:
     together.learn(s)
 
 
-def correct(s: "Fields", mode: "Fields") -> None:
-    share, PH = matched(mode, s.missed.candidate), mode.PH
-    gain = PH * s.weight
-    for at, (i, j) in enumerate(PAIRS):
-        mode.P[at] -= gain[i] * (PH[j] * (1 - ROUNDING_MARGIN * (i == j)))
-    along = together.step(s, mode)
-    mode.parameters = mode.parameters + gain * share.re + array([along, 0.0, 0.0])
-    # The state moves as if the parameters had always had their new values.
-    moved = read(mode.pull) * (s.weight * share.re) + listed(mode.slopes)[0] * along
-    (read(mode.candidate) + share * mode.wide + moved).store(mode.candidate)
+def correct(s: "Fields", mode: "Fields", followed: bool) -> None:
+    share, along = matched(mode, s.missed.candidate), together.step(s, mode)
+    state = read(mode.candidate) + share * mode.wide
+    mode.parameters[0] += along
+    if followed:
+        gain = mode.PH * s.weight
+        for at, (i, j) in enumerate(PAIRS):
+            mode.P[at] -= gain[i] * (mode.PH[j] * (1 - ROUNDING_MARGIN * (i == j)))
+        mode.parameters = mode.parameters + gain * share.re
+        # The state moves as if the parameters had always had their new values.
+        state = state + read(mode.pull) * (s.weight * share.re) + listed(mode.slopes)[0] * along
+    state.store(mode.candidate)
 
 
 def loosen(mode: "Fields", growth: "Array", added: "Array") -> None:

@@ -32,6 +32,10 @@ def actuators(s: "Fields") -> list:
     return rows(s, "input", len(s.last_input))
 
 
+def one_path(s: "Fields") -> bool:
+    return len(s.direction.re) == len(s.needed.re) == 1
+
+
 def listed(field: "Fields") -> "list[Phasors]":
     """A field's phasor for each channel."""
     return [Phasors(*each) for each in zip(field.re, field.im)]

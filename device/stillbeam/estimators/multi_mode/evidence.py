@@ -10,6 +10,7 @@ from .modal_constants import (
     CONTRADICTED,
     CREDIT,
     DIVERGED,
+    GAIN_DOUBT,
     LAPSES,
     LEAST_GAIN,
     LINE,
@@ -20,6 +21,7 @@ from .modal_constants import (
     STEADY_SHARE,
     STILL_BETTER,
     SURE,
+    WEAK_GAIN,
     WORSE,
 )
 
@@ -45,8 +47,8 @@ def weigh_actuator(s: "Fields") -> None:
 
 def _prove(s: "Fields", mode: "Fields") -> None:
     """Evidence multiplies over windows. `odds` are over those that adopt the mode."""
-    verdict, spreads = s.verdict, variances(mode)
-    observed = (1 - above(spreads[0] * mode.first_information[0] * (1 / SURE))) * verdict.credible
+    verdict, unobserved = s.verdict, variances(mode)[0] * mode.first_information[0]
+    observed = (1 - above(unobserved * (1 / SURE))) * verdict.credible
     together.poll(s, mode, observed)
     own = at_most(1 + mode.explained * verdict.per_explained, verdict.overall)
     evidence = 1 + observed * (own - 1)
@@ -58,7 +60,6 @@ def _prove(s: "Fields", mode: "Fields") -> None:
     mode.proposed = mode.proposed + (mode.parameters - mode.proposed) * at_most(8 * proved, 1.0)
     mode.pending = at_least(proved, mode.pending * verdict.held) * (1 - s.restarted)
     s.waiting, s.doubt = s.waiting + mode.pending, s.doubt + proved
-    s.negative_variance += sum(spreads - abs(spreads))
 
 
 def prove(s: "Fields") -> None:
@@ -76,9 +77,18 @@ def prove(s: "Fields") -> None:
     # A tone that comes or goes changes the signals that the candidates were fitted to.
     s.restarted, s.renewed = at_most(s.renewed, 1.0), at_least(s.renewed - 1, 0.0)
     s.actuator.pending *= 1 - s.restarted
-    s.waiting = s.doubt = s.negative_variance = 0.0
+    s.waiting = s.doubt = 0.0
     for_each_mode(s, lambda mode: _prove(s, mode))
     s.waiting, s.waited = at_most(s.waiting, 1.0), where(s.doubt > 0, 0.0, s.waited + 1)
+
+
+def _vet(s: "Fields", mode: "Fields") -> None:
+    """The controller acts more weakly on a mode whose gain is uncertain."""
+    mode.proposed, spreads = bounded(mode, mode.proposed), variances(mode)
+    size = dot(mode.proposed[1:], mode.proposed[1:])
+    unsure = (spreads[1] + spreads[2]) * GAIN_DOUBT + WEAK_GAIN
+    mode.deserved = size * (1 + WEAK_GAIN) / (size + unsure)
+    s.negative_variance += sum(spreads - abs(spreads))
 
 
 def judge(s: "Fields") -> None:
@@ -102,3 +112,5 @@ def judge(s: "Fields") -> None:
     # A line needs longer to count as a tone where it may be a ring-down, or there is no hurry.
     ringing = s.waiting + at_most(gate.struck + gate.changing, 2.0)
     s.proof_needed = PROOF * (1 + ringing + where(energy.input > 0, 0.0, 2.0))
+    s.negative_variance = 0.0
+    for_each_mode(s, lambda mode: _vet(s, mode))

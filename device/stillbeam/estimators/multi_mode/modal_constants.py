@@ -26,11 +26,9 @@ GAIN_DOUBT = 4.0  # control of a mode is halved when its gain's square is this m
 WEAK_GAIN = 0.02  # or is this share of the calibrated one's square
 
 # A change of all the frequencies (together.py).
-COMMON_DOUBT = 0.1  # its first deviation
-ELBOW = 0.15  # of the way to its neighbour is the most deviation that a mode then has by itself
-COMMON_PACE = 0.05
-GUIDE = 0.0
-AGREEING, SUPPORT = 0.5, 1.5  # a mode within this share of it agrees; more than so many must
+COMMON_DOUBT = 0.15  # its first deviation
+COMMON_PACE = 0.1  # of the way back to that variance, in a period
+AGREEING = 0.5  # of it is the most that a mode may differ by, and be carried along
 
 # Forgetting (adoption.py).
 WIDENED = 0.18  # an observed parameter's deviation grows by so much with each window

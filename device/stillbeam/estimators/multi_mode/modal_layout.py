@@ -10,6 +10,7 @@ TURNS = (
     "searching", "sending",
 )  # fmt: skip
 FEW = 3  # so many modes are unrolled, and need no common parameter
+FOLLOWED = 6  # the others change only with these
 ENERGIES = ("reading", "lowest", "input", "reference", "frozen", "candidate")
 PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of a mode's parameters, in `P`
 
@@ -26,7 +27,11 @@ _ADMISSION = (
     "sudden", "struck", "changing", "lulled",  # after a jump, a blow, an adopted change, a lull
     "least", "most", "faded",  # the innovation's energy since the blow, and while it was explained
 )  # fmt: skip
-_COMMON = ("variance", "pace", "step", "lately", "lead", "first_variance", "support", "beyond", "taken", "kept")
+_COMMON = (
+    "variance", "pace", "first_variance",
+    "step", "lately", "lead", "adopted",  # in this sample, this window, before it, and for good
+    "support", "dissent", "beyond", "taken", "scale", "kept",
+)  # fmt: skip
 _VERDICT = ("overall", "per_explained", "held", "credible", "plausible")
 
 
@@ -55,11 +60,21 @@ def mode(n: int, sensors: int, inputs: int) -> tuple:
     fields += ("wide", "radius") + phasors((inputs,), "calibrated") + _vectors(3, "frozen", "tried")
     fields += ("explained",) + phasors((3,), "slopes") + phasors((), "pull") + (("PH", 3),)
     fields += phasors((), "candidate") + (("parameters", 3), ("P", len(PAIRS)))
-    fields += ("guiding", "along", "per_angle", "lead", "agrees") if n > FEW else ()
+    fields += ("along", "per_angle", "lead", "agrees") if n > FEW else ()
     fields += _vectors(
         3, "first_information", "first_variance", "least", "most", "adopted", "proposed"
     )
-    fields += ("pending", "odds", "first_odds", "discount", "safe_gain", "size", "trust", "pace")
+    fields += (
+        "deserved",
+        "pending",
+        "odds",
+        "first_odds",
+        "discount",
+        "safe_gain",
+        "size",
+        "trust",
+        "pace",
+    )
     # How it swings with the tone that is being tended, and with a volt of it at each actuator.
     return (
         fields

@@ -9,6 +9,8 @@ from ..single_mode import radians_per_sample
 from . import modal_layout
 from . import modal_start as start
 from .modal_constants import (
+    COMMON_DOUBT,
+    COMMON_PACE,
     CORRELATED,
     DISCOUNT,
     HUM_SIGMAS,
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 MOST_MODES, MOST_EXTRAS, LONGEST_DELAY, MOST_TAPS = 12, 4, 48, 96
 OFFSET_BANDWIDTH, HUM_BANDWIDTH = 0.03, 0.02  # shares of the lowest mode's angle
 _HUM_DEFAULTS = {"cancel": 1, "sensor": 1}
-CAP = 100
+CAP = 1.5
 _HUM_RANGE = 1.5  # times its calibrated amplitude
 _WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 15
 
@@ -147,16 +149,17 @@ class ModalModel:
 
     def _start_candidate(self, block: "Block") -> None:
         modes = self._modes
+        crowded = len(modes) > modal_layout.FEW and start.crowded(modes)
+        if crowded:
+            block["common.variance"] = block["common.first_variance"] = COMMON_DOUBT**2
+            block["common.pace"] = COMMON_PACE * modes[0].angle / (2 * math.pi)
         for at, (mode, wide) in enumerate(zip(modes, start.candidate_gains(modes))):
             first, deviations, least, most = start.parameters(mode, modes[0])
-            if len(modes) > modal_layout.FEW:
-                from . import modal_constants as C
-                block["mode%d.along" % at] = mode.angle
-                block["mode%d.per_angle" % at] = 1 / mode.angle
-                block["mode%d.guiding" % at] = mode.angle * (modes[0].angle / mode.angle) ** C.GUIDE
-                deviations = (min(deviations[0], C.ELBOW * start.spacing(mode, modes)),) + deviations[1:]
-                block["common.variance"] = block["common.first_variance"] = C.COMMON_DOUBT**2
-                block["common.pace"] = C.COMMON_PACE * modes[0].angle / 6.283
+            if crowded:
+                along = mode.angle * (mode.scale == mode.angle)  # an alias may move either way
+                for field, value in ("along", along), ("per_angle", 1 / mode.angle):
+                    block["mode%d.%s" % (at, field)] = value
+                deviations = start.among_neighbours(mode, modes, deviations)
             variances = [each * each for each in deviations]
             discount, odds = (DISCOUNT, ODDS) if at else (LOWEST_DISCOUNT, LOWEST_ODDS)
             for field, value in (
@@ -170,10 +173,11 @@ class ModalModel:
                 block["mode%d.%s" % (at, field)] = value
         block["actuator_gain"] = 1
 
-        period = min(start.time_scale(modes), CAP * 6.283 / modes[0].angle)
+        period = min(start.time_scale(modes), (CAP if crowded else 1e3) * 6.283 / modes[0].angle)
         block["window"] = window = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
         block["remaining"] = window - 1 - modal_layout.TURNS.index("forgetting")
-        start_tones(block, modes[0].angle, 2 * window / (window - len(modal_layout.TURNS)))
+        steps = 2 if len(self._weights) == self._inputs == 1 else 3  # to tend a tone
+        start_tones(block, modes[0].angle, steps * window / (window - len(modal_layout.TURNS)))
         block["pace"] = min(NOISE_MEMORY / period, 0.5)
         block["redundancy"] = max(CORRELATED * period, 1)
 

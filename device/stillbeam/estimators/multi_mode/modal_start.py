@@ -20,6 +20,9 @@ _LOWEST_DOUBT, _DOUBT = (0.19, 0.28, 0.035), (0.27, 0.56, 0.48)
 _FAINT_DOUBT = 0.06, 0.08  # of the lowest mode's gain: a node can move off the sensor
 _MOST_GAIN, _MOST_DOUBT = 8.0, 20.0  # the first gives way to the lowest mode's gain
 _OFF_ITS_NODE = 0.5  # a load can give a mode this much of that gain, over their frequencies' ratio
+_CROWDED = 0.25  # of its frequency from a neighbour
+_ELBOW = 0.06  # of the way to its neighbour is the most deviation that a crowded mode has by itself
+_GAIN_BY_ITSELF = 0.07  # the most then for a higher one's gain: it has kept its shape
 _BEAT = 2.0  # beats between two modes are needed to tell them apart
 
 
@@ -137,6 +140,19 @@ def spacing(mode: Mode, modes: "list[Mode]") -> float:
     others = [(other, overlap(mode, other) + 1e-9) for other in modes if other is not mode]
     apart = [(abs(mode.angle - other.angle) + mode.decay) / alike for other, alike in others]
     return min(apart + [math.pi])
+
+
+def crowded(modes: "list[Mode]") -> bool:
+    """Whether most modes have a near neighbour, other than by aliasing."""
+    angles = [each.angle for each in modes if each.scale == each.angle]
+    near = [sum(abs(angle - other) < _CROWDED * angle for other in angles) > 1 for angle in angles]
+    return 2 * sum(near) > len(modes)
+
+
+def among_neighbours(mode: Mode, modes: "list[Mode]", deviations: tuple) -> tuple:
+    """Those of a mode by itself, where together.py makes the large changes."""
+    gain = _MOST_DOUBT if mode is modes[0] else _GAIN_BY_ITSELF
+    return tuple(map(min, deviations, (_ELBOW * spacing(mode, modes), gain, gain)))
 
 
 def time_scale(modes: "list[Mode]") -> float:

@@ -15,14 +15,13 @@ better than the model in use (evidence.py), and once no tone can be the cause (a
 tones that are known (../disturbance) are taken out of all that it learns from.
 """
 
-from ...core.ops import LARGEST_SAMPLE, array, at_least, choose, dot, np, sqrt, where
+from ...core.ops import LARGEST_SAMPLE, array, at_least, choose, dot, for_each, np, sqrt, where
 from ...core.phasors import read
 from ..disturbance import tone_search, tone_tending, tone_tracking
-from . import actuator, adoption, candidate, evidence, observer
-from .channels import actuators, correct, for_each_mode, modes, run_free, weighted
-from .modal_layout import FEW, TURNS
+from . import actuator, adoption, candidate, evidence, observer, tone_response
+from .channels import actuators, correct, for_each_mode, modes, one_path, run_free, weighted
+from .modal_layout import FEW, FOLLOWED, TURNS
 from .observer import held
-from .tone_response import respond
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,11 +32,14 @@ if TYPE_CHECKING:
 _MOST_SPLITS = 420  # more would not leave a board enough heap
 
 
-def _on_every_sample(s: "Fields", body: "Callable[[Fields], None]") -> None:
-    if len(s.angle) > FEW:
-        return for_each_mode(s, body)
-    for mode in modes(s):
-        body(mode)
+def _on_every_sample(s: "Fields", body: "Callable[[Fields, bool], None]") -> None:
+    """`body` is also told whether the mode's own parameters are learnt."""
+    n = len(s.angle)
+    if n > FEW:
+        for_each(s, "mode", min(n, FOLLOWED), lambda mode: body(mode, True))
+        for_each(s, "mode", n, lambda mode: body(mode, False), FOLLOWED)
+    for mode in modes(s) if n <= FEW else ():
+        body(mode, True)
 
 
 def _take_inputs(s: "Fields", u: "Array", delay: int) -> None:
@@ -54,13 +56,13 @@ def _take_inputs(s: "Fields", u: "Array", delay: int) -> None:
     s.energy.input += dot(volts, volts)
 
 
-def _predict(s: "Fields", mode: "Fields") -> None:
+def _predict(s: "Fields", mode: "Fields", followed: bool) -> None:
     observer.predict(s, mode)
     # The candidates' reference is the adopted model, under their gains.
     reference = read(mode.reference) - weighted(mode.static, s.notched_change)
     s.missed.reference -= run_free(mode, mode.reference, reference)
     actuator.predict(s, mode)
-    candidate.predict(s, mode)
+    candidate.predict(s, mode, followed)
 
 
 def _test_the_model(s: "Fields", tap: int) -> None:
@@ -74,29 +76,35 @@ def _test_the_model(s: "Fields", tap: int) -> None:
     candidate.innovate(s)
 
 
-def _correct(s: "Fields", mode: "Fields", delay: int) -> None:
+def _correct(s: "Fields", mode: "Fields", followed: bool, delay: int) -> None:
     observer.correct(s, mode, delay)
     correct(mode, mode.reference, s.missed.reference)
     actuator.correct(s, mode)
-    candidate.correct(s, mode)
+    candidate.correct(s, mode, followed)
 
 
 def _align(s: "Fields", delay: int) -> None:
     for_each_mode(s, lambda mode: observer.look_ahead(s, mode, delay))
 
 
-def _review_the_tones(s: "Fields", extras: tuple, hums: int) -> None:
+def _review(s: "Fields", extras: tuple, hums: int) -> None:
     if extras:  # what a hum has beyond its calibrated size is a tone
         sizes = zip(read(s.extra).squared_size(), s.extra_most)
         shares = array([most / at_least(sqrt(size), most) for size, most in sizes])
         (read(s.extra) * shares).store(s.extra)
     tone_search.judge_scout(s, hums)
     tone_tracking.review(s)
+    for_each_mode(s, lambda mode: adoption.reopen(s, mode))
+
+
+def _send(s: "Fields") -> None:
+    tone_search.send_scout(s)
+    for_each_mode(s, adoption.offer)
 
 
 def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> None:
     """A window's work is spread over its last samples, which shortens the longest step. The tones
-    are tended on the others, each on two."""
+    are tended on the others, each on two or three."""
     work = {
         "weighing": evidence.weigh_actuator,
         "proving": evidence.prove,
@@ -105,8 +113,8 @@ def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> N
         "forgetting": adoption.forget,
         "steadying": adoption.steady,
         "aligning": lambda s: _align(s, delay),
-        "searching": lambda s: _review_the_tones(s, extras, hums),
-        "sending": tone_search.send_scout,
+        "searching": lambda s: _review(s, extras, hums),
+        "sending": _send,
     }
 
     def take(at: int) -> None:
@@ -115,13 +123,27 @@ def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> N
         for following in TURNS[at + 1 : at + 2]:
             setattr(s, following, 1.0)
 
-    s.aimed = s.tended = 0.0
+    def aim(s: "Fields") -> None:
+        tone_tending.aim(s)
+        s.aimed = 1.0
+        if one_path(s):
+            tone_response.respond(s, delay, extras)
+            s.tending = 1.0
+        else:
+            tone_response.hear(s)
+            s.reaching = 1.0
+
+    def reach(s: "Fields") -> None:
+        tone_response.reach(s, delay, extras)
+        s.reached, s.reaching, s.tending = 1.0, 0.0, 1.0
+
+    s.aimed = s.reached = s.tended = 0.0
     s.weighing = where(s.remaining > 0, 0.0, 1.0)
     s.remaining += s.weighing * s.window - 1
     turns = [(TURNS[at], lambda _, at=at: take(at)) for at in range(len(TURNS) - 1, -1, -1)]
     turns.append(("tending", lambda s: tone_tending.tend(s, hums)))
-    turns.append(("trackers", lambda s: tone_tending.aim(s, lambda: respond(s, delay, extras))))
-    choose(s, tuple(turns))
+    turns += [] if one_path(s) else [("reaching", reach)]
+    choose(s, tuple(turns + [("trackers", aim)]))
 
 
 def step(s: "Fields", signals: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> None:
@@ -132,7 +154,7 @@ def step(s: "Fields", signals: "Fields", delay: int, tap: int, extras: tuple, hu
     _take_inputs(s, u, delay)
     s.predicted = s.missed.reference = s.missed.of_reading = s.missed.of_input = 0.0
     candidate.prepare(s)
-    _on_every_sample(s, lambda mode: _predict(s, mode))
+    _on_every_sample(s, lambda mode, followed: _predict(s, mode, followed))
 
     # The first readings are the first offsets.
     y = signals.y[: len(s.innovation)] * s.scale
@@ -142,7 +164,7 @@ def step(s: "Fields", signals: "Fields", delay: int, tap: int, extras: tuple, hu
     s.energy.reading += dot(y, y)
     observer.innovate(s, delay, extras, y)
     _test_the_model(s, tap)
-    _on_every_sample(s, lambda mode: _correct(s, mode, delay))
+    _on_every_sample(s, lambda mode, followed: _correct(s, mode, followed, delay))
     tone_search.listen(s)
     tone_tracking.follow(s)
     _take_turn(s, delay, tap, extras, hums)

@@ -5,10 +5,10 @@ place. So a crowded mode may stray only a little by itself, and goes far only wi
 also carries along the modes that are too faint to be seen. With few modes it is compiled out.
 """
 
-from ...core.ops import at_least, at_most, dot, where
+from ...core.ops import at_least, at_most, clip, dot, where
 from ...core.phasors import Phasors
 from .channels import seen
-from .modal_constants import AGREEING, PULL, SUPPORT, SURE
+from .modal_constants import AGREEING, PULL, SURE
 from .modal_layout import FEW
 
 TYPE_CHECKING = False
@@ -27,7 +27,7 @@ def prepare(s: "Fields") -> None:
 
 def predict(s: "Fields", mode: "Fields", by_angle: "Scalar") -> None:
     if _used(s):
-        s.common.slope += seen(mode, Phasors(by_angle * mode.guiding, 0.0))
+        s.common.slope += seen(mode, Phasors(by_angle * mode.along, 0.0))
 
 
 def spread(s: "Fields") -> "Scalar":
@@ -61,18 +61,21 @@ def poll(s: "Fields", mode: "Fields", observed: "Scalar") -> None:
         own = own * mode.per_angle
         mode.agrees = where(abs(own) < AGREEING * abs(common.lead + common.lately), 1.0, 0.0)
         common.support += mode.agrees * observed
+        common.dissent += (1 - mode.agrees) * observed
         common.beyond += mode.agrees * observed * own
 
 
 def decide(s: "Fields") -> None:
     if _used(s):
         common = s.common
-        sure = (common.support > SUPPORT) & (common.variance < SURE * common.first_variance)
+        sure = (common.support > common.dissent) & (common.variance < SURE * common.first_variance)
         # The filter keeps no covariance between the two, so modes take some of it for their own.
         common.lately += common.beyond / at_least(common.support, 1.0)
         common.taken = where(sure, s.taken * s.waiting, 0.0)
-        common.support = common.beyond = 0.0
-        common.lead -= common.taken * (common.lead + common.lately)
+        common.support = common.dissent = common.beyond = 0.0
+        change = common.taken * (common.lead + common.lately)
+        common.lead, common.scale = common.lead - change, 1 + change / (1 + common.adopted)
+        common.adopted = clip(common.adopted + change, -0.7, 0.8)
 
 
 def carry(s: "Fields", mode: "Fields", share: "Scalar") -> "Scalar":
@@ -82,6 +85,11 @@ def carry(s: "Fields", mode: "Fields", share: "Scalar") -> "Scalar":
     carried, lead = (1 - share) * s.common.taken * mode.agrees, _lead(s, mode)
     mode.lead -= (share + carried) * (mode.lead + s.common.lately)
     return carried * lead
+
+
+def scale(s: "Fields") -> "Scalar":
+    """Of the adopted frequencies, in this window."""
+    return s.common.scale if _used(s) else 1.0
 
 
 def forget(s: "Fields") -> None:

@@ -2,11 +2,13 @@
 
 from ...core.ops import TINY, dot, rows, sqrt
 from ...core.phasors import Phasors, power, read
-from ...core.resonances import Resonance
+from ...core.resonances import Resonance, Swing
 from .channels import actuators, for_each_mode, joined, listed, sensors, shapes, weighted
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ...core.ops import Array, Fields
 
 _RIDGE = 1e-4  # two actuators give up what they reach 100 times less well than the rest
@@ -26,19 +28,25 @@ def _inner(left: Phasors, right: Phasors) -> Phasors:
     return Phasors(re, dot(left.re, right.im) - dot(left.im, right.re))
 
 
-def _gather(s: "Fields", mode: "Fields") -> None:
-    pole = read(mode.pole)
-    resonance = Resonance(pole, read(s.tone0.turn))
+def _resonance(s: "Fields", mode: "Fields") -> Resonance:
+    return Resonance(read(mode.pole), read(s.tone0.turn))
+
+
+def _add_observed(s: "Fields", mode: "Fields") -> None:
     if len(s.innovation) > 1:
-        parts = (weighted(mode.correction, each) for each in (s.direction.re, s.direction.im))
-        observed = resonance.swing(*parts)
+        parts = [weighted(mode.correction, each) for each in (s.direction.re, s.direction.im)]
     else:
-        observed = resonance.swing(listed(mode.correction)[0])
-    observed.store(mode.with_tone)
-    (read(s.free) + joined([observed.seen(pole * each) for each in shapes(mode)])).store(s.free)
+        parts = listed(mode.correction)
+    swing = _resonance(s, mode).swing(*parts)
+    swing.store(mode.with_tone)
+    predicted = Swing(swing.at_peak * read(mode.pole), swing.before_peak * read(mode.pole))
+    (read(s.free) + joined([predicted.seen(each) for each in shapes(mode)])).store(s.free)
+
+
+def _add_driven(s: "Fields", mode: "Fields") -> None:
     fields = rows(mode, "with_volt", len(s.last_input))
     for source, drive, field in zip(actuators(s), listed(mode.drive), fields):
-        swing = resonance.swing(drive)
+        swing = _resonance(s, mode).swing(drive)
         swing.store(field)
         (read(source.path) + joined([swing.seen(each) for each in shapes(mode)])).store(source.path)
 
@@ -76,13 +84,30 @@ def _least_squares(paths: "list[Phasors]", wanted: Phasors) -> "list[Phasors]":
     ]
 
 
-def respond(s: "Fields", delay: int, extras: tuple) -> None:
+def hear(s: "Fields") -> None:
     """For the first tone, at one unit in the innovation and along `direction`: sets the readings
-    without control, the volts that would cancel it, and what they would leave."""
+    without control."""
     (read(s.direction) if len(s.innovation) > 1 else Phasors(1.0, 0.0)).store(s.free)
+    for_each_mode(s, lambda mode: _add_observed(s, mode))
+
+
+def respond(s: "Fields", delay: int, extras: tuple) -> None:
+    """`hear` and `reach` in one loop, for one sensor and one actuator."""
+    Phasors(1.0, 0.0).store(s.free)
+    reach(s, delay, extras, _add_observed)
+
+
+def reach(s: "Fields", delay: int, extras: tuple, also: "Callable | None" = None) -> None:
+    """Sets the volts that would cancel those readings, and what they would leave."""
+
+    def add(mode: "Fields") -> None:
+        _add_driven(s, mode)
+        if also:
+            also(s, mode)
+
     for source in actuators(s):
         source.path.re = source.path.im = 0.0
-    for_each_mode(s, lambda mode: _gather(s, mode))
+    for_each_mode(s, add)
     paths, left = [_per_volt(s, at, delay, extras) for at in range(len(s.last_input))], read(s.free)
     needed = _least_squares(paths, left * -1.0)
     joined(needed).store(s.needed)
