@@ -36,7 +36,7 @@ REOPENED = 0.011  # of the first variance returns with each window
 PULL = 0.48  # back to the adopted value, for a parameter that has not been observed
 WORSE, NOT_LEARNING = 1.2, 0.68  # energies over the reference's: past both, it starts again
 
-# The observer that the controller works from (observer.py).
+# The observer that the controller works from (modal_observer.py).
 HUM_SIGMAS = 2.0  # innovations are cut to this before they reach the hum and the offset
 OFFSET_STEP = 0.3  # of a lasting mean innovation moves to the offset with each window
 DRIFT_STEP = 0.05  # of that step moves to the offset's drift in a window

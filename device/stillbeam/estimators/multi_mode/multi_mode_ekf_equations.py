@@ -18,10 +18,10 @@ tones that are known (../disturbance) are taken out of all that it learns from.
 from ...core.ops import LARGEST_SAMPLE, array, at_least, choose, dot, for_each, np, sqrt, where
 from ...core.phasors import read
 from ..disturbance import tone_search, tone_tending, tone_tracking
-from . import actuator, adoption, candidate, evidence, observer, tone_response
+from . import actuator, adoption, candidate, evidence, modal_observer, tone_response
 from .channels import actuators, correct, for_each_mode, modes, one_path, run_free, weighted
 from .modal_layout import FEW, FOLLOWED, TURNS
-from .observer import held
+from .modal_observer import held
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _take_inputs(s: "Fields", u: "Array", delay: int) -> None:
 
 
 def _predict(s: "Fields", mode: "Fields", followed: bool) -> None:
-    observer.predict(s, mode)
+    modal_observer.predict(s, mode)
     # The candidates' reference is the adopted model, under their gains.
     reference = read(mode.reference) - weighted(mode.static, s.notched_change)
     s.missed.reference -= run_free(mode, mode.reference, reference)
@@ -66,7 +66,7 @@ def _predict(s: "Fields", mode: "Fields", followed: bool) -> None:
 
 
 def _test_the_model(s: "Fields", tap: int) -> None:
-    modal = observer.as_adopted(s, s.notched.modal, s.notched.input)
+    modal = modal_observer.as_adopted(s, s.notched.modal, s.notched.input)
     s.missed.reference = missed = (modal + s.missed.reference) * s.valid
     s.energy.reference += dot(missed, missed)
     lowest = s.mode0.candidate.im  # higher modes reach this part less
@@ -77,14 +77,14 @@ def _test_the_model(s: "Fields", tap: int) -> None:
 
 
 def _correct(s: "Fields", mode: "Fields", followed: bool, delay: int) -> None:
-    observer.correct(s, mode, delay)
+    modal_observer.correct(s, mode, delay)
     correct(mode, mode.reference, s.missed.reference)
     actuator.correct(s, mode)
     candidate.correct(s, mode, followed)
 
 
 def _align(s: "Fields", delay: int) -> None:
-    for_each_mode(s, lambda mode: observer.look_ahead(s, mode, delay))
+    for_each_mode(s, lambda mode: modal_observer.look_ahead(s, mode, delay))
 
 
 def _review(s: "Fields", extras: tuple, hums: int) -> None:
@@ -162,7 +162,7 @@ def step(s: "Fields", signals: "Fields", delay: int, tap: int, extras: tuple, hu
     s.offsets = array([where(s.started > 0, *each) for each in zip(s.offsets, y)])
     s.started, y = at_least(s.started, s.valid), y - s.offsets
     s.energy.reading += dot(y, y)
-    observer.innovate(s, delay, extras, y)
+    modal_observer.innovate(s, delay, extras, y)
     _test_the_model(s, tap)
     _on_every_sample(s, lambda mode, followed: _correct(s, mode, followed, delay))
     tone_search.listen(s)
