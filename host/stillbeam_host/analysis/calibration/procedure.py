@@ -120,8 +120,8 @@ def _warnings(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> list[str]:
             + ", and the rig does not follow changes"
             * _is_crowded(fits)
         )
-    if hertz * ts * _FEW_A_PERIOD > 1:
-        found.append(f"a period has only {1 / (hertz * ts):.1f} samples: a lower ts damps better")
+    if (samples := round(1 / (hertz * ts), 1)) < _FEW_A_PERIOD:
+        found.append(f"a period has only {samples:.1f} samples: a lower ts damps better")
     if len(plant.tables) > _affordable_modes(rig):
         found.append("a tick may not fit the sample time: run stillbeam bench --port to see")
     return found

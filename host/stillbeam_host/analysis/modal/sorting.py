@@ -13,6 +13,7 @@ MOST_DAMPING, MOST_DAMPING_ALONE = 0.35, 0.8
 LEAST_PROMINENCE = 0.15  # of a mode's peak, beside the rest of the response there
 BRIEF_DECAY = 0.1  # a sample: a pole that fades faster and is no mode goes into the FIR
 DAMPING_SPREAD = 4.5  # between the modes of one structure
+MOST_ALIASES = 3  # that a sensor shows, beside its modes
 NEAR_GUESS, FAR_BELOW_GUESS = 1.6, 2.5
 
 
@@ -99,8 +100,8 @@ def _lowest(exponents: np.ndarray, guess: float | None) -> int:
     slowest = pool[angle[pool].argmin()]
     # Aliasing would multiply a damping ratio by `folded` or more. Well short of that, it is a mode.
     folded, damping = np.abs(2 * np.pi / angle - 1), decay / angle
-    # Of many modes, the slowest may be far less damped than is usual among them.
-    usual = max(damping[slowest], np.sort(damping)[max(len(damping) // 2 - 1, 0)])
-    true = damping <= np.clip(np.sqrt(folded), 1, DAMPING_SPREAD) * usual
+    # Of many modes, the slowest may be far less damped than others that are no aliases.
+    common = max(damping[slowest], np.sort(damping)[:-MOST_ALIASES].max(initial=0))
+    true = damping <= np.clip(np.sqrt(folded), 1, DAMPING_SPREAD) * common
     pool = np.r_[slowest, np.flatnonzero(true & (angle > (guess or np.inf) / FAR_BELOW_GUESS))]
     return int(pool[angle[pool].argmin()])
