@@ -32,7 +32,8 @@ def _in_turn(values: "Array", last: "Scalar") -> "Array":
 
 def _share(s: "Fields", tone: "Fields", asked: "Scalar", budget: "Scalar") -> "Scalar":
     """How much of the tone to cancel. The volts go where they take most from the reading."""
-    cost = asked / (tone.free * tone.free + TINY)
+    per_square = 1 / (tone.free * tone.free + TINY)
+    cost = asked * per_square
     # Towards a null of the actuator a tone asks for ever more, and gets ever less.
     most = clip(2 * budget - asked * (1 / HOPELESS), 0.0, budget)
     s.unreached = _in_turn(s.unreached, where(most < 0.5 * budget, tone.angle, 0.0))
@@ -44,7 +45,7 @@ def _share(s: "Fields", tone: "Fields", asked: "Scalar", budget: "Scalar") -> "S
     s.price = price = at_least(sum(served) - budget, 0.0) / (slope + TINY)
     share = clip(1 - price * cost, 0.0, at_most(most / (asked + TINY), 1.0))
     # Near a resonance what is left takes long to build up, and must not be hurried there.
-    return at_least(share, 1 - GIVING_WAY * tone.left / (tone.free + TINY))
+    return at_least(share, 1 - GIVING_WAY * tone.left * (tone.free * per_square))
 
 
 def limits(s: "Fields") -> list:
@@ -53,13 +54,14 @@ def limits(s: "Fields") -> list:
 
 
 def _asked(s: "Fields", needed: Phasors) -> "tuple[Scalar, Scalar]":
-    """The amplitude at the actuator that it strains most, in terms of the first one's budget; and
-    that budget."""
+    """The squared amplitude at the actuator that it strains most, in terms of the first one's
+    budget; and that budget."""
     budgets = [BUDGET * at_least(at_most(-low, high), 0.0) for low, high in limits(s)]
-    volts = [sqrt(each) for each in needed.squared_size()]
-    for other, budget in list(zip(volts, budgets))[1:]:
-        volts[0] = at_least(volts[0], other * budgets[0] / (budget + TINY))
-    return volts[0], budgets[0]
+    squares = needed.squared_size()
+    most = squares[0]
+    for other, budget in list(zip(squares, budgets))[1:]:
+        most = at_least(most, other * budgets[0] * budgets[0] / (budget * budget + 1e-9))
+    return most, budgets[0]
 
 
 def _pairs(output: "Fields", estimate: "Fields") -> "Iterator[tuple[Phasors, Fields]]":
@@ -94,8 +96,8 @@ def plan(s: "Fields", estimate: "Fields") -> None:
     tone, needed = rows(estimate, "tone", TONES)[-1], read(estimate.needed)
     low, high = s.cancel * s.radians_a_hertz
     wanted = where((tone.angle > low) & (tone.angle < high) & (s.withheld <= 0), tone.sure, 0.0)
-    amplitude, (volts, budget) = sqrt(size(tone.phasor)), _asked(s, needed)
-    share = _share(s, tone, wanted * amplitude * volts, budget)
+    square, (volts, budget) = size(tone.phasor), _asked(s, needed)
+    share = _share(s, tone, wanted * sqrt(square * volts), budget)
     engaged = wanted * at_most(s.engaged[0] + ENGAGING * estimate.tending_pace, 1.0)
     s.engaged = _in_turn(s.engaged, engaged)
 
@@ -107,9 +109,9 @@ def plan(s: "Fields", estimate: "Fields") -> None:
             read(gains[slot + 1]).store(gains[slot])
         (along * ((read(output.damped) + read(output.whole) * share) * engaged)).store(gains[-1])
 
-    planned = (1 - share) * tone.free + (estimate.out_of_reach * amplitude if several else 0.0)
+    planned = (1 - share) * tone.free + (estimate.out_of_reach * sqrt(square) if several else 0.0)
     beyond = at_least(tone.left - planned, 0.0)
-    failing = beyond * beyond > FAILING * size(tone.phasor) + 2 * estimate.residual_power
+    failing = beyond * beyond > FAILING * square + 2 * estimate.residual_power
     s.failing = _in_turn(s.failing, where(failing & (engaged >= 1), 1.0, 0.0))
 
 

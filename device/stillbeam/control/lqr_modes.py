@@ -74,11 +74,11 @@ class LQR(lqr.LQR):
     def _weigh(self, n: int, shares: "Any", lead_deg: "Any") -> None:
         outputs = self.outputs
         if shares is None:
-            cells = self.estimator._cells
-            drives = [
-                zip(*(cells("mode%d.drive.%s" % (at, e)) for e in ("re", "im"))) for at in range(n)
+            parts = [
+                [self.estimator._cells("mode%d.drive.%s" % (at, part)) for part in ("re", "im")]
+                for at in range(n)
             ]
-            sizes = [[abs(complex(*each)) for each in mode] for mode in drives]
+            sizes = [[abs(complex(*each)) for each in zip(*mode)] for mode in parts]
             squares = [[(each / (max(mode) or 1)) ** 2 for each in mode] for mode in sizes]
             shares = [[each / (sum(mode) or 1) for each in mode] for mode in squares]
         columns = []

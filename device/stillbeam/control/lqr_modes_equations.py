@@ -33,7 +33,7 @@ def step(s: "Fields", estimate: "Fields") -> None:
     s.most_splits = _MOST_SPLITS
     # The estimator never tends a tone on the sample on which it changes its model.
     s.planning, s.aiming, s.reaching = estimate.tended, estimate.aimed, estimate.reached
-    turns = (("planning", plan), ("aiming", aim))
+    turns: tuple = (("planning", plan), ("aiming", aim))
     turns += () if one_path(estimate) else (("reaching", reach),)
     choose(s, turns + (("solving", _solve),), estimate)
     ahead = joined([read(mode.ahead) for mode in modes(estimate)])

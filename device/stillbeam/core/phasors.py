@@ -62,11 +62,11 @@ def _squared(value: Phasors) -> Phasors:
 
 
 def rotation(angle: "Array") -> Phasors:
-    """exp(j angle), to float32's precision up to Nyquist: a quarter's series, squared twice."""
+    """exp(j angle), to float32's precision up to Nyquist: a quarter's polynomial, squared twice."""
     quarter = angle * 0.25
     x = quarter * quarter
-    cos = (((x * (1 / 40320) - 1 / 720) * x + 1 / 24) * x - 0.5) * x + 1
-    sin = ((((x * (1 / 362880) - 1 / 5040) * x + 1 / 120) * x - 1 / 6) * x + 1) * quarter
+    cos = ((x * -0.00135870035 + 0.0416555066) * x - 0.499998825) * x + 1
+    sin = (((x * -0.0001948277 + 0.00833187564) * x - 0.166666488) * x + 1) * quarter
     return _squared(_squared(Phasors(cos, sin)))
 
 

@@ -56,7 +56,7 @@ def _predict_slopes(
     slopes = joined([(slope + each) * pole for slope, each in zip(listed(mode.slopes), sources)])
     H = slopes.re + array([0.0, s.direct, 0.0])
     s.direct = 0.0  # it is the lowest mode's alone
-    Phasors(slopes.re - H * (mode.wide * s.valid), slopes.im).store(mode.slopes)
+    Phasors(slopes.re - H * mode.wide, slopes.im).store(mode.slopes)
 
     # What the parameters of the window's start would have missed, and what this mode's explain.
     s.missed.frozen += seen(mode, Phasors(dot(H, mode.parameters - mode.frozen), 0.0))

@@ -4,21 +4,10 @@ import math
 
 from ...core.checks import count, flat, number, positive
 from ...core.estimator import INPUTS, SENSORS
-from ..disturbance.tone_start import start_tones
 from ..single_mode import radians_per_sample
-from . import modal_layout
 from . import modal_start as start
-from .modal_constants import (
-    COMMON_DOUBT,
-    COMMON_PACE,
-    CORRELATED,
-    DISCOUNT,
-    HUM_SIGMAS,
-    LOWEST_DISCOUNT,
-    LOWEST_ODDS,
-    NOISE_MEMORY,
-    ODDS,
-)
+from .candidate_start import start_candidate
+from .modal_constants import HUM_SIGMAS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,9 +18,7 @@ if TYPE_CHECKING:
 MOST_MODES, MOST_EXTRAS, LONGEST_DELAY, MOST_TAPS = 12, 4, 48, 96
 OFFSET_BANDWIDTH, HUM_BANDWIDTH = 0.03, 0.02  # shares of the lowest mode's angle
 _HUM_DEFAULTS = {"cancel": 1, "sensor": 1}
-CAP = 1.5
 _HUM_RANGE = 1.5  # times its calibrated amplitude
-_WINDOW_PERIODS, _SHORTEST_WINDOW = 0.72, 15
 
 
 def _set(block: "Block", name: str, values: "list[complex]") -> None:
@@ -108,7 +95,7 @@ class ModalModel:
         for sensor in range(len(self._weights)):
             self._start_paths(block, sensor)
         self._start_observer(block)
-        self._start_candidate(block)
+        start_candidate(block, self._modes)
         self._start_extras(block)
 
     def _start_paths(self, block: "Block", sensor: int) -> None:
@@ -146,40 +133,6 @@ class ModalModel:
             block[name + "safe_gain"], block[name + "pace"] = safe[at].real, pace
         block["angle"], block["gain"] = [m.angle for m in modes], [abs(m.static) for m in modes]
         block["offset_gain"] = OFFSET_BANDWIDTH * modes[0].angle
-
-    def _start_candidate(self, block: "Block") -> None:
-        modes = self._modes
-        crowded = len(modes) > modal_layout.FEW and start.crowded(modes)
-        if crowded:
-            block["common.variance"] = block["common.first_variance"] = COMMON_DOUBT**2
-            block["common.pace"] = COMMON_PACE * modes[0].angle / (2 * math.pi)
-        for at, (mode, wide) in enumerate(zip(modes, start.candidate_gains(modes))):
-            first, deviations, least, most = start.parameters(mode, modes[0])
-            if crowded:
-                along = mode.angle * (mode.scale == mode.angle)  # an alias may move either way
-                for field, value in ("along", along), ("per_angle", 1 / mode.angle):
-                    block["mode%d.%s" % (at, field)] = value
-                deviations = start.among_neighbours(mode, modes, deviations)
-            variances = [each * each for each in deviations]
-            discount, odds = (DISCOUNT, ODDS) if at else (LOWEST_DISCOUNT, LOWEST_ODDS)
-            for field, value in (
-                ("radius", abs(mode.pole)), ("wide", wide), ("trust", 1),
-                ("discount", 1 / discount), ("odds", 1 / odds), ("first_odds", 1 / odds),
-                ("parameters", first), ("frozen", first), ("proposed", first), ("adopted", first),
-                ("least", least), ("most", most), ("first_variance", variances),
-                ("first_information", [1 / each for each in variances]),
-                ("P", [variances[i] * (i == j) for i, j in modal_layout.PAIRS]),
-            ):  # fmt: skip
-                block["mode%d.%s" % (at, field)] = value
-        block["actuator_gain"] = 1
-
-        period = min(start.time_scale(modes), (CAP if crowded else 1e3) * 6.283 / modes[0].angle)
-        block["window"] = window = max(round(_WINDOW_PERIODS * period), _SHORTEST_WINDOW)
-        block["remaining"] = window - 1 - modal_layout.TURNS.index("forgetting")
-        steps = 2 if len(self._weights) == self._inputs == 1 else 3  # to tend a tone
-        start_tones(block, modes[0].angle, steps * window / (window - len(modal_layout.TURNS)))
-        block["pace"] = min(NOISE_MEMORY / period, 0.5)
-        block["redundancy"] = max(CORRELATED * period, 1)
 
     def _weight(self, table: dict) -> float:
         return self._weights[int(table["sensor"]) - 1]

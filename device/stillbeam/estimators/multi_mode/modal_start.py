@@ -11,19 +11,7 @@ if TYPE_CHECKING:
 
 # A mode that seems more damped than this is taken for an aliased one, which can move further.
 ALIASED_DAMPING = 0.02
-
-# The candidate's gain on each state, as a share of the mode's angle.
-_LOWEST_WIDTH, _WIDTH, _WIDEST = 0.87, 0.45, 0.93
-_WIDTH_BY_NEED, _DOUBT_BY_NEED = 0.48, 0.2  # exponents
-# First deviations of the relative frequency, and of the gain's two parts.
-_LOWEST_DOUBT, _DOUBT = (0.19, 0.28, 0.035), (0.27, 0.56, 0.48)
-_FAINT_DOUBT = 0.06, 0.08  # of the lowest mode's gain: a node can move off the sensor
-_MOST_GAIN, _MOST_DOUBT = 8.0, 20.0  # the first gives way to the lowest mode's gain
 _OFF_ITS_NODE = 0.5  # a load can give a mode this much of that gain, over their frequencies' ratio
-_CROWDED = 0.25  # of its frequency from a neighbour
-_ELBOW = 0.06  # of the way to its neighbour is the most deviation that a crowded mode has by itself
-_GAIN_BY_ITSELF = 0.07  # the most then for a higher one's gain: it has kept its shape
-_BEAT = 2.0  # beats between two modes are needed to tell them apart
 
 
 def entries(
@@ -142,60 +130,7 @@ def spacing(mode: Mode, modes: "list[Mode]") -> float:
     return min(apart + [math.pi])
 
 
-def crowded(modes: "list[Mode]") -> bool:
-    """Whether most modes have a near neighbour, other than by aliasing."""
-    angles = [each.angle for each in modes if each.scale == each.angle]
-    near = [sum(abs(angle - other) < _CROWDED * angle for other in angles) > 1 for angle in angles]
-    return 2 * sum(near) > len(modes)
-
-
-def among_neighbours(mode: Mode, modes: "list[Mode]", deviations: tuple) -> tuple:
-    """Those of a mode by itself, where together.py makes the large changes."""
-    gain = _MOST_DOUBT if mode is modes[0] else _GAIN_BY_ITSELF
-    return tuple(map(min, deviations, (_ELBOW * spacing(mode, modes), gain, gain)))
-
-
-def time_scale(modes: "list[Mode]") -> float:
-    """Samples until a blow's trace leaves the observers: a period, unless modes are close."""
-    slowest = modes[0].angle
-    for mode in modes:
-        for other in modes:
-            if other is not mode:
-                apart = abs(mode.angle - other.angle) + mode.decay + other.decay
-                balance = min(abs(mode.static / other.static), abs(other.static / mode.static))
-                # An aliased mode is faint after a blow, which lasts many of its cycles.
-                balance *= (mode.angle * other.angle / (mode.scale * other.scale)) ** 2
-                beats = _BEAT * min(1, 4 * balance) * (overlap(mode, other) + 1e-9)
-                slowest = min(slowest, apart / beats)
-    return 2 * math.pi / slowest
-
-
 def discrete_gains(rates: list) -> list:
     """Together they take at most twice an innovation, which keeps an observer stable."""
     share = 1 / (1 + sum(rate.real for rate in rates) / 2)
     return [rate * share for rate in rates]
-
-
-def candidate_gains(modes: "list[Mode]") -> "list[float]":
-    widths = [_LOWEST_WIDTH * modes[0].angle]
-    for mode in modes[1:]:
-        width = min(_WIDTH * mode.scale, _WIDEST, spacing(mode, modes))
-        widths.append(width * need(mode, modes[0]) ** _WIDTH_BY_NEED)
-    return [each.real for each in discrete_gains([complex(each) for each in widths])]
-
-
-def parameters(mode: Mode, lowest: Mode) -> "list[tuple]":
-    """Their first values, deviations, least and most values, in the order of candidate.py."""
-    rows: list[tuple]
-    if mode is lowest:
-        angle, (frequency, in_phase, quadrature) = lowest.angle, _LOWEST_DOUBT
-        rows = [(angle, frequency * angle, 0.3 * angle, min(1.8 * angle, math.pi))]
-        return list(zip(*(rows + [(1, in_phase, 0, 4), (0, quadrature, -1, 1)])))
-    share, faint = need(mode, lowest) ** _DOUBT_BY_NEED, abs(lowest.static / mode.static)
-    low, high = mode.angle - min(0.5 * mode.scale, 1.5), mode.angle + min(0.4 * mode.scale, 1.2)
-    rows = [(mode.angle, share * _DOUBT[0] * min(mode.scale, math.pi), low, high)]
-    for part in (0, 1):
-        deviation = share * _DOUBT[1 + part] + min(_FAINT_DOUBT[part] * faint, _MOST_DOUBT)
-        most = max(_MOST_GAIN, faint)
-        rows.append((1 - part, deviation, -most, most))
-    return list(zip(*rows))

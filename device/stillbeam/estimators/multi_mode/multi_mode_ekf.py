@@ -22,9 +22,10 @@ _TONE_ANGLE = offset(tone_layout.tone(1, 1), "angle")
 
 
 class MultiModeEKF(Estimator):
-    """Follows the frequency and gain of up to twelve modes, with four sensors and two actuators.
+    """Observes up to twelve modes, with four sensors and two actuators, and follows their changes.
 
-    `modes` begins with the structure's lowest. `delay` is in samples, `feedthrough` weighs the
+    `modes` begins with the structure's lowest, and the first six are followed singly.
+    `delay` is in samples, `feedthrough` weighs the
     latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
     docs/multi-mode.md has the tables' keys.
     """

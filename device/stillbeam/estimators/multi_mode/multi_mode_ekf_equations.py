@@ -140,7 +140,7 @@ def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int) -> N
     s.aimed = s.reached = s.tended = 0.0
     s.weighing = where(s.remaining > 0, 0.0, 1.0)
     s.remaining += s.weighing * s.window - 1
-    turns = [(TURNS[at], lambda _, at=at: take(at)) for at in range(len(TURNS) - 1, -1, -1)]
+    turns: list = [(TURNS[at], lambda _, at=at: take(at)) for at in range(len(TURNS) - 1, -1, -1)]
     turns.append(("tending", lambda s: tone_tending.tend(s, hums)))
     turns += [] if one_path(s) else [("reaching", reach)]
     choose(s, tuple(turns + [("trackers", aim)]))
