@@ -74,8 +74,7 @@ def test_a_drifting_pump_changes_neither_the_modes_nor_the_design(hertz, rest):
     for key, within in (("frequency_hz", 0.001), ("damping_ratio", 0.1)):
         found, expected = ([mode[key] for mode in each.modes] for each in (result, silent))
         assert found == pytest.approx(expected, rel=within)
-    controlled = [each.modes[0]["controlled_damping_ratio"] for each in (result, silent)]
-    assert controlled[0] > 0.85 * controlled[1]
+    assert result.predicted_db > silent.predicted_db - 1
     assert result.table["estimator"][0]["noise_floor"] == pytest.approx(NOISE, rel=0.15)
     true = sum(signal.freqz(b, a, result.frequency_hz, fs=1 / TS)[1] for b, a in filters())
     margin = np.abs(1 + true * (result.loop / result.measured).ravel()).min()
