@@ -61,6 +61,7 @@ if TYPE_CHECKING:
 
 _FOREVER = 1e30  # counting down from it changes nothing
 _PATIENCE = 200  # waits for a tick to take a change
+_RESET_CELLS = 32  # at a time: a write takes 50 bytes of heap, and a part may have a thousand
 _MOST_SAMPLES = 1 << 24  # float32 counts no further
 
 
@@ -330,8 +331,11 @@ class Loop:
         """Stop, clear the fault, and forget what was learnt. Tuning stays."""
         self.stop()
         for buffer, (content, count) in zip(self._buffers[LOOP_BUFFER:], self._initial):
-            cells = array("d" if len(content) > 4 * len(buffer) else "f", content)
-            self._deliver([(buffer, at, cells[at]) for at in range(count)])
+            size = len(content) // len(buffer)
+            for first in range(0, count, _RESET_CELLS):
+                piece = content[size * first : size * min(first + _RESET_CELLS, count)]
+                cells = enumerate(array("d" if size > 4 else "f", piece))
+                self._deliver([(buffer, first + at, cell) for at, cell in cells])
         self._tick.registers[FAULT] = 0
         self._tick.error = None
         self._hardware.latch(0)

@@ -4,7 +4,6 @@ from ..core.checks import count, flat, positive
 from ..core.controller import Controller
 from ..core.engines import SOURCE, Kernel, load
 from ..core.layout import SYMMETRIC, offset
-from ..estimators.single_mode import MODE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -102,12 +101,13 @@ class LQR(Regulator[Input]):
         setpoint: float = 0.0,
         horizon: "int | None" = None,
     ) -> None:
-        kernel = Kernel(__name__, (OUTPUTS + _KEPT + _TUNING, MODE))
+        mode = load("estimators.single_mode", "MODE")  # the other forms need not pay heap for it
+        kernel = Kernel(__name__, (OUTPUTS + _KEPT + _TUNING, mode))
         if horizon is not None:
             steps = count("horizon", horizon, 1, 10000)
             layout = OUTPUTS + ("unit", ("B", 2), ("P", 2, SYMMETRIC), ("weights", 2, SYMMETRIC))
             kernel = Kernel(
-                __name__ + "_horizon", (layout + _KEPT + _TUNING, MODE), "_%d" % steps, (steps,)
+                __name__ + "_horizon", (layout + _KEPT + _TUNING, mode), "_%d" % steps, (steps,)
             )
         self._begin(kernel, estimator, limits, effort, Q, R, setpoint)
 

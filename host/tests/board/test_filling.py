@@ -51,3 +51,19 @@ except KeyboardInterrupt: print('interrupted')"""
     with deployed(estimator=ESTIMATOR, extra=ESTIMATOR) as port, link.connect(port) as board:
         assert board.run(interrupted) == "interrupted"
         assert board.run(OWN) == "7"
+
+
+def test_a_rigs_parts_work_the_same_without_the_names_that_only_kernels_use(monkeypatch):
+    uses = """from stillbeam.rig import *
+multi_mode_ekf.tune(noise_floor=0.02); lqr.tune(damping=[0.3], cancel=(5, 30), limits=50)
+for k in range(99): multi_mode_ekf.step(k % 14 - 7, lqr.step())
+print(multi_mode_ekf, lqr, multi_mode_ekf.tones, lqr.gain, lqr.tuning, multi_mode_ekf.tuning)
+print([getattr(multi_mode_ekf, name) for name in multi_mode_ekf.ESTIMATES])
+multi_mode_ekf.reset(); loop.reset(); print(loop)"""
+    found = []
+    for layouts in (), package._LARGE_LAYOUTS["thumb"]:
+        monkeypatch.setitem(package._LARGE_LAYOUTS, "scalar", layouts)
+        with deployed(estimator=ESTIMATOR) as port, link.connect(port) as board:
+            found.append((board.run(uses), board.run("print(multi_mode_ekf.layout)")))
+    (named, names), (unnamed, fewer) = found
+    assert unnamed == named and len(fewer) < 0.8 * len(names)

@@ -15,7 +15,8 @@ from .generator import RigModule
 # Says what is installed: `record` needs the rig, and the next deploy the files to remove.
 MANIFEST = "stillbeam/installed.json"
 MANIFEST_VERSION = 1
-_LARGEST_FUSED = 12 * 1024  # a second copy of more would leave no heap to record or tune
+_LARGEST_FUSED = 8 * 1024  # a second copy of more would leave no heap to time, record or tune
+_LARGE_LAYOUTS = {"thumb": ("modal_layout", "tone_layout")}  # whose unused names are left out
 _USERS_BYTES = 2048  # of flash, for their own scripts
 _MARK = "  # stillbeam"
 
@@ -69,6 +70,8 @@ def _of_rig(rig: Rig, target: library.Target, fuse: bool) -> dict[str, bytes]:
     extras += [library.FILLING_CODE] * (homes["MultiModeEKF"] in extras)
     trees = library.needed([*rewriting.imported(rig_tree), *extras, "stream"], kernels, target)
     trees["rig"] = rig_tree
+    if library.FILLING_CODE not in trees:
+        trimming.unname_fields(trees, _LARGE_LAYOUTS.get(target.engine, ()))
     _merge(trees, [homes[part.kind.__name__] for part in rig.parts], target)
     if target.compiled:
         deferring.split_loop(trees)
