@@ -41,23 +41,25 @@ WRITE = "<HHd"  # in a change: the part, the index and the value
 SNAPSHOT_EVERY = 128
 _FRAME_RECORDS = 16
 _TRIES = 500
-_PIECE_CELLS, _PIECE_BYTES = 64, 500
+_PIECE_CELLS, _PIECE_BYTES = 36, 96  # a heap that holds a large rig has only small holes
 _POLL_BYTES = 2048  # a fifth of a second on a UART
 
 
 def _encoded(data: bytes, body: "Any") -> "Any":
-    """Yield a frame's line in pieces, so that a large snapshot is never on the heap twice."""
+    """Yield a frame's line in pieces, so that a large snapshot is never on the heap twice.
+
+    It takes views, not copies: in a full heap, finding room for a copy takes most of the time.
+    """
     crc, mark = 0, b"#"
-    if isinstance(body, bytes):
-        data, body = data + body, ()
-    for cells in body:
+    for cells in (body,) if isinstance(body, bytes) else body:
         for at in range(0, len(cells), _PIECE_CELLS):
-            data += bytes(cells[at : at + _PIECE_CELLS])
+            data += memoryview(cells)[at : at + _PIECE_CELLS]
             if len(data) > _PIECE_BYTES:
-                whole = len(data) // 3 * 3
-                crc = crc32(data[:whole], crc)
-                yield mark + b2a_base64(data[:whole])[:-1]
-                data, mark = data[whole:], b""
+                whole = memoryview(data)[: len(data) // 3 * 3]
+                crc, text = crc32(whole, crc), memoryview(b2a_base64(whole))[:-1]
+                data = data[len(whole) :]
+                yield mark + text if mark else text
+                mark = b""
     yield mark + b2a_base64(data + struct.pack("<I", crc32(data, crc)))
 
 
@@ -73,6 +75,11 @@ class Stream:
         self._buffers = loop._buffers[: LOOP_BUFFER + len(loop._initial)]
         # Room for one snapshot is kept, since a heap in use soon has no large piece left.
         self._copies, self._lent = [buffer[:] for buffer in self._buffers], False
+        # So is room for a frame's records, whose copies would break up what pieces there are.
+        self._frame = (
+            array("H", range(_FRAME_RECORDS * HALVES)),
+            array("f", range(_FRAME_RECORDS * words)),
+        )
         while True:
             try:  # from a range, there is no second copy meanwhile
                 values = array("f", range(records * words))
@@ -145,11 +152,14 @@ class Stream:
             self._events.append((CHANGE, sample, body))
 
     def _records(self, most: int) -> tuple:
-        r, (halves, words) = self._r, self._loop._tick.ring
+        r = self._r
         head, tail, records = r[HEAD], r[TAIL], r[RECORDS]
         end = min(head if head > tail else records, tail + most)
-        body = bytes(halves[tail * HALVES : end * HALVES])
-        body += bytes(words[tail * r[WIDTH] : end * r[WIDTH]])
+        body = []
+        for room, cells, width in zip(self._frame, self._loop._tick.ring, (HALVES, r[WIDTH])):
+            copy = memoryview(room)[: (end - tail) * width]
+            copy[:] = memoryview(cells)[tail * width : end * width]
+            body.append(copy)
         r[TAIL] = end % records
         first, self._next = self._next, (self._next + (end - tail) * self._every) & WRAP
         return SAMPLES, first, body
@@ -182,14 +192,14 @@ class Stream:
             self._resume()
         return None
 
-    def poll(self) -> bool:
-        """Send what the link takes now. True if nothing is left."""
+    def poll(self, more: bool = True) -> bool:
+        """Send what the link takes now, or only the frame in hand. True if none of that is left."""
         self.torn = True  # stays so if Ctrl-C lands here, when a frame may be lost
-        done = self._pump()
+        done = self._pump(more)
         self.torn = False
         return done
 
-    def _pump(self) -> bool:
+    def _pump(self, more: bool) -> bool:
         # Bounded, since a fast loop can fill the ring as fast as this drains it.
         budget = _POLL_BYTES
         while budget > 0:
@@ -200,6 +210,8 @@ class Stream:
                     break
             if not self._unsent:
                 self._lent = bool(self._events)
+                if not more:
+                    return True
                 age = (self._r[SAMPLE] - self._snapshot_at) & WRAP
                 if age >= SNAPSHOT_EVERY * self._every and self._r[EVERY] and not self._events:
                     self.snapshot()
@@ -246,10 +258,11 @@ def record(
             stream.withdraw()
             loop.start()
         while done < samples and loop.fault != "interrupted" and not stopping():
-            while actions and actions[0][0] <= done:
+            # What an action prints must not land inside a frame.
+            while actions and actions[0][0] <= done and stream.poll(False):
                 actions.pop(0)[1]()
             loop.poll()
-            stream.poll()
+            stream.poll(not actions or actions[0][0] > done)
             ticks = (r[SAMPLE] - seen) & WRAP
             seen, done = (seen + ticks) & WRAP, done + (ticks if loop.running else 1)
     finally:
@@ -262,3 +275,4 @@ def record(
             if stream.torn or stream.poll():
                 break
             loop._hardware.sleep(1000)
+        loop._tick.ring = None  # the parts may need its heap

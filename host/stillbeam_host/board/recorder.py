@@ -18,6 +18,12 @@ from .link import BoardError, Link, isolated
 from .scripts import script
 
 _RING_S, _FEWEST_RECORDS, _MOST_RECORDS = 0.25, 24, 512
+_UART_BYTES_A_S = 8640  # at 115,200 baud, in base 64
+_NO_ROOM = "the board has too little heap left to record: reset it, or make the rig smaller"
+_NO_ROOM_FOR_PARTS = (
+    "the board has too little heap for the parts that --at uses: change the rig file instead,"
+    " and reset the board before you record again"
+)
 
 
 class _Output(contextlib.ExitStack):
@@ -62,6 +68,35 @@ def _passing_on_ctrl_c(link: Link, stop: str) -> Iterator[None]:
         signal.signal(signal.SIGINT, earlier)
 
 
+def _named(parts: Parts, statements: str) -> list[str]:
+    """What the statements use. Parts cost the board heap, and take seconds to load meanwhile."""
+    names = [name for name in parts.blocks if name != "loop" and "." not in name]
+    used = [name for name in names if re.search(rf"\b{name}\b", statements)]
+    through_loop = re.search(r"\bloop(\.(estimator|controller|part)\b|\s*\))", statements)
+    return ["loop", *(used or (names[:1] if through_loop else []))]
+
+
+def _out_of_heap(error: UserError) -> bool:
+    return isinstance(error, BoardError) and error.exception.startswith("MemoryError")
+
+
+def _load(link: Link, named: list[str]) -> None:
+    try:
+        link.call(script("loading"), named)
+    except BoardError as error:
+        if not _out_of_heap(error):
+            raise
+        raise UserError(_NO_ROOM_FOR_PARTS if named[1:] else _NO_ROOM) from None
+
+
+def ring_records(parts: Parts, decimation: int, free_heap_bytes: int) -> int:
+    """Enough to wait while a snapshot crosses a UART, if the heap has that beside two of them."""
+    snapshot_bytes = 4 * sum(parts.sizes.values())
+    wanted = int((_RING_S + snapshot_bytes / _UART_BYTES_A_S) / parts.rig.ts / decimation)
+    room = (free_heap_bytes - 2 * snapshot_bytes) // 4 // (4 * parts.row_width)
+    return max(min(wanted, room, _MOST_RECORDS), _FEWEST_RECORDS)
+
+
 def record(
     link: Link,
     path: Path,
@@ -81,15 +116,11 @@ def record(
     settings = source | {"float_bits": facts.float_bits, "decimation": decimation}
 
     parts = Parts(rig)
-    # With the rig loaded, and less what a snapshot passes through on its way out.
-    free = board_facts.probe(link).free_heap_bytes - 4 * 4 * sum(parts.sizes.values())
-    room = min(free // 4 // (4 * parts.row_width), _MOST_RECORDS)
-    records = max(min(int(_RING_S / rig.ts / decimation), room), _FEWEST_RECORDS)
-    ring = (decimation, records, parts.ring_words)
     timed = sorted(((round(at / rig.ts), text) for at, text in actions), key=lambda each: each[0])
-    # A part costs the board heap once it is named.
-    named = [name for name in parts.blocks if any(re.search(rf"\b{name}\b", s) for _, s in timed)]
-    named = ["loop", *(name for name in named if "." not in name)]
+    named = _named(parts, " ".join(text for _, text in timed))
+    _load(link, named)
+    records = ring_records(parts, decimation, board_facts.probe(link).free_heap_bytes)
+    ring = (decimation, records, parts.ring_words)
     stop = "q" if facts.firmware == "circuitpython" else "\x03"  # there, Ctrl-C always raises
     arguments = (max(round(seconds / rig.ts), 1), ring, named, timed, stop)
     silence_s = 30 + 2 * decimation * rig.ts
@@ -103,6 +134,8 @@ def record(
             link.interrupt()
             raise
         except UserError as error:
+            if _out_of_heap(error) and not writer.samples:
+                raise UserError(_NO_ROOM) from None
             kept = (
                 f"; {path} holds the {writer.samples} samples before that" if writer.samples else ""
             )

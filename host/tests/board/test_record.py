@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from stillbeam_host import open_log
-from stillbeam_host.board import link
-from workbench import NEUTRAL, at_repl, deployed
+from stillbeam_host.board import link, recorder
+from stillbeam_host.log.state import Parts
+from workbench import NEUTRAL, at_repl, deployed, wired
 
 ESTIMATORS = [{"type": "DKF", "frequency_hz": 5}, {"type": "EKF", "frequency_hz": 7}]
 CONTROLLERS = [{"type": "LQR"}, {"type": "LQR", "name": "gentle", "effort": 50}]
@@ -176,6 +177,55 @@ loop._hardware.sender = lambda: lambda data: (pyb.delay(2), sys.stdout.buffer.wr
     status, data, _ = stillbeam("check", "x.log")
     assert (status, data["complete"]) == (0, True)
     assert at_repl(port, "print(loop.running, loop.fault)") == "False None"
+
+
+def test_what_a_statement_prints_never_lands_inside_a_frame(stillbeam, port):
+    halting = """from stillbeam.rig import loop
+import sys
+turns = []
+def send(data):
+    turns.append(0)
+    if len(turns) < 4: return sys.stdout.buffer.write(data[:16])
+    turns.clear()
+loop._hardware.sender = lambda: send
+"""
+    at_repl(port, halting)
+    options = [word for at in (0.05, 0.3, 0.6) for word in ("--at", at, "print('hello')")]
+    done = stillbeam("record", "--port", port, "--seconds", 2, "--out", "x.log", *options)
+    assert done.stderr.count("board: hello\n") == 3 and "board: #" not in done.stderr
+    assert stillbeam("check", "x.log").status == 0
+
+
+@pytest.mark.parametrize(
+    ("statement", "loaded"), [("loop.control()", False), ("print(loop)", True), ("loop.part", True)]
+)
+def test_the_parts_are_loaded_beforehand_if_a_statement_needs_them(
+    tmp_path, port, statement, loaded
+):
+    with link.connect(port) as board:  # it ends before the statement's time
+        recorder.record(board, tmp_path / "x.log", 0.1, 1, [(9, statement)])
+    made = "from stillbeam.rig import loop; print(isinstance(loop._parts, dict))"
+    assert at_repl(port, made) == str(loaded)
+
+
+def test_a_heap_too_small_for_the_parts_or_the_ring_is_refused_with_the_remedy(refusal, port):
+    full = """from stillbeam.rig import loop
+def full(*_): raise MemoryError
+loop._parts = loop._hardware.sender = full
+"""
+    at_repl(port, full)
+    command = ("record", "--port", port, "--seconds", 1, "--out", "x.log")
+    assert "change the rig file" in refusal(*command, "--at", 0, "lqr.effort = 2")
+    assert "reset it" in refusal(*command)
+
+
+def test_the_ring_outlasts_a_large_snapshot_on_a_uart_unless_the_heap_is_short():
+    modes = [{"frequency_hz": hz, "damping_ratio": 0.01, "gain": 0.002} for hz in (3, 11, 23)]
+    estimator = {"type": "MultiModeEKF", "modes": modes, "noise_floor": 0.01}
+    parts = Parts(wired(estimator=[estimator]).rig)
+    on_the_wire_s = 4 * sum(parts.sizes.values()) * 4 / 3 * 10 / 115_200
+    roomy, short = (recorder.ring_records(parts, 1, free) for free in (40_000, 12_000))
+    assert roomy * parts.rig.ts > on_the_wire_s > short * parts.rig.ts > 0
 
 
 def test_text_ends_its_lines_as_on_a_board_and_binary_output_is_left_alone(port):
