@@ -76,7 +76,7 @@ class Stream:
         # Room for one snapshot is kept, since a heap in use soon has no large piece left.
         self._copies, self._lent = [buffer[:] for buffer in self._buffers], False
         # So is room for a frame's records, whose copies would break up what pieces there are.
-        self._frame = (
+        self._frame: Any = (
             array("H", range(_FRAME_RECORDS * HALVES)),
             array("f", range(_FRAME_RECORDS * words)),
         )
