@@ -205,6 +205,29 @@ def frame(seed: int) -> Specimen:
     return _mounted(dice, first, dice.ts(first, 20, 50), "acceleration", (1, 1), {"mode": modes})
 
 
+def stage(seed: int) -> Specimen:
+    """Twelve modes at ten samples a period, between three sensors and two actuators."""
+    dice = _Dice(seed, 4)
+    first, tables = dice.logarithmic(40, 120), []
+    for ratio in np.r_[1, np.linspace(1.2, 4.2, 11) * dice.random.uniform(0.97, 1.03, 11)]:
+        rate, shapes = (
+            2 * math.pi * first * ratio,
+            [dice.sign() * dice.even(0.3, 1) for _ in range(6)],
+        )
+        tables.append(
+            {
+                "mass": _MASS,
+                "stiffness": _MASS * rate**2,
+                "damping": 2 * dice.logarithmic(0.004, 0.02) * _MASS * rate,
+                "force_per_volt": [each * _force_per_volt(first) for each in shapes[:2]],
+                "displacement": shapes[2:5],
+                "load": shapes[5],
+                "rms": 0.5,
+            }
+        )
+    return _mounted(dice, first, dice.ts(first, 10, 10), "displacement", (3, 2), {"mode": tables})
+
+
 def collocated(seed: int) -> Specimen:
     """Each sensor sits at an actuator. An odd seed is a plate. An even one is a panel of three
     modes with no filter and no delay, which is where velocity feedback does best."""

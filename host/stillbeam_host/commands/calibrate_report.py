@@ -58,7 +58,7 @@ def _lines(outcome: Outcome, data: dict[str, Any]) -> list[tuple[str, str]]:
     lines += [
         ("delay", f"{round(1000 * data['delay_s'], 3) + 0:.3g} ms"),
         ("margin", f"{data['margin']:.2f}"),
-        ("expect", f"{data['predicted_db']:.1f} dB less vibration under a random force"),
+        ("expect", f"{data['predicted_db']:.1f} dB less deflection under a random force"),
     ]
     if closed := outcome.closed:
         where = " from actuator 1 to sensor 1" * several

@@ -6,10 +6,11 @@ import numpy as np
 
 from .feedback import Feedback, hum_powers
 from .plant import Plant
-from .requirements import MOST_CANCELLED, REST_SHARE
+from .requirements import MOST_CANCELLED
 from .tuning import Gains
 
 _CANCELLED_SHARE = 0.007  # of an actuator's limit: hum is followed if it drives this much
+_MOST_SHARE = 0.036  # of that limit: the RMS that is allowed, the start included
 _FIRST_PERIODS = 15  # over which the drive at the start is averaged
 
 
@@ -38,7 +39,7 @@ class AtRest:
         self, Q: np.ndarray, gains: Gains, limits: np.ndarray
     ) -> tuple[float, np.ndarray, Gains]:
         """For more than is allowed, with its slopes through Q and through the hums."""
-        allowed = (REST_SHARE * limits) ** 2
+        allowed = (_MOST_SHARE * limits) ** 2
         power = np.maximum(self.volts(Q, gains) ** 2, allowed)
         over = np.log(power / allowed)
         slope, (there, to_gains) = (4 * over / power)[:, None], self._at_hums.with_slopes(gains)

@@ -16,7 +16,6 @@ from .plant import Plant, pairs, rounded
 from .requirements import (
     AIMED_MARGIN,
     MOST_MISMATCH,
-    REST_SHARE,
     SHIFT,
     SHIFTED_MARGIN,
     Points,
@@ -32,6 +31,8 @@ _SETTLED, _SETTLING_WEIGHT = 0.05, 0.7
 _MOST_DAMPING, _WIDEST_LOWEST, _MOST_QUADRATURE = 0.8, 2.0, 3.0
 _FAINT_DAMPING = 0.5  # a mode gets at most this times its gain over the lowest one's
 _NOTCH, _WIDEST_NOTCH = 0.4, 0.5  # the least bandwidth: as a share, and in radians a sample
+
+_REST_SHARE = 0.03  # of the actuator's limit: the RMS that noise and hum may cause
 
 _ROUNDS, _TRIALS, _BEST = 30, 48, 8
 
@@ -151,7 +152,7 @@ class _Cost:
             20 * (AIMED_MARGIN - margin),
             5 * (SHIFTED_MARGIN - np.min(shifted, axis=(0, 2))),
             5 * (np.abs(there * (on_measured.model - measured)).max(axis=1) / MOST_MISMATCH - 0.9),
-            2 * np.log(self._rest_volts(settings, power) / (REST_SHARE * self._limit)),
+            2 * np.log(self._rest_volts(settings, power) / (_REST_SHARE * self._limit)),
         )
         settling = _SETTLING_WEIGHT * np.log(self._settling(volts, power))
         return np.log(variance) + settling + np.maximum(excesses, 0).sum(axis=0)

@@ -14,7 +14,7 @@ from .stability import Stability, is_stable
 from .tuning import Gains
 from .vibration import Vibration
 
-_SETTLING = 3.0  # the weight on its logarithm, beside `Vibration.cost`
+_SETTLING = 2.5  # the weight on its logarithm, beside `Vibration.cost`
 _UNSTABLE, _NEVER_SETTLES = 10.0, 30.0
 _MOST_CORRECTION = 1.8  # a rig can hold an L whose products with the shapes sum to less than 2
 

@@ -10,7 +10,6 @@ MARGIN = 0.5  # the least singular value of I + L, with the loop broken at the a
 AIMED_MARGIN = 0.535  # leaves room for the measurement's own error
 SHIFT, SHIFTED_MARGIN = 0.01, 0.3  # the modes may move this far before the estimator follows
 MOST_MISMATCH = 0.7  # below 1, a loop that is stable on the model is so on the measured response
-REST_SHARE = 0.03  # of an actuator's limit: the RMS that noise and hum may cause
 MOST_CANCELLED = 2  # hums of a sensor
 
 

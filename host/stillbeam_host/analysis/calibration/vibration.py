@@ -11,7 +11,7 @@ from .plant import Plant, pairs
 
 # Weights on the logarithms of the deflection, the energy and the readings, and on the drive's power
 # over the force's.
-_DEFLECTION, _ENERGY, _READINGS, _EFFORT = 0.5, 0.25, 0.25, 3.0
+_DEFLECTION, _ENERGY, _READINGS, _EFFORT = 0.5, 0.1, 0.6, 3.5
 
 
 class Vibration:
