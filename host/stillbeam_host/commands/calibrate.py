@@ -141,10 +141,10 @@ def _outcome(arguments: argparse.Namespace) -> procedure.Outcome:
 def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
     """Write the rig and its figure, and say what was found."""
     result, closed = outcome.calibration, outcome.closed
-    unit = outcome.rig.sensors[0].unit
+    units = [sensor.unit for sensor in outcome.rig.sensors]
     calibration.save(result, out)
     with replacing(figure) as draft:  # kept, as the only record of the trial
-        chart.draw(draft, result, unit, closed)
+        chart.draw(draft, result, units, closed)
     return report(outcome, out, figure)
 
 

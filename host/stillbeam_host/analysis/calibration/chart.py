@@ -1,5 +1,6 @@
-"""The figure of a calibration: the responses, and how far the loop stays from -1."""
+"""The figure of a calibration: every path, the margin, and which actuator reaches which mode."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +19,27 @@ _LEAST_MARGIN, _COHERENT = 0.5, 0.8
 _MOST_LISTED = 5  # tones
 _BELOW_LOWEST = 5  # the figure starts this many times below the lowest mode
 _MEASURED, _FITTED, _CONTROLLED, _MASKED = "0.6", "C0", "C3", "C1"
+_SENSORS, _ACTUATORS = (_MEASURED, "C2", "C5", "C9"), ("C4", "C8")
 
 
 def _return_difference(result: Calibration) -> np.ndarray:
     return np.eye(result.loop.shape[1]) + result.loop
 
 
-def _responses(size: Axes, phase: Axes, result: Calibration, closed: ClosedLoop | None) -> None:
-    hertz = result.frequency_hz
-    # Where the measurement is mostly noise, the prediction is drawn from the fit.
-    smooth = (result.fitted @ np.linalg.inv(_return_difference(result)))[:, 0, 0]
-    controlled = np.where(result.coherence[:, 0] > _COHERENT, result.controlled[:, 0, 0], smooth)
-    masks = [tone.masked_hz for tone in result.tones if tone.masked_hz]
-    measured = np.where(inside(hertz, masks), np.nan, result.measured[:, 0, 0])
+def _controlled(result: Calibration) -> np.ndarray:
+    """Where the measurement is mostly noise, the prediction is drawn from the fit."""
+    smooth = result.fitted @ np.linalg.inv(_return_difference(result))
+    return np.where(result.coherence[..., None] > _COHERENT, result.controlled, smooth)
+
+
+def _path(
+    size: Axes, phase: Axes, hertz: np.ndarray, responses: np.ndarray, closed: ClosedLoop | None
+) -> None:
+    measured, fitted, controlled = responses
     for axes, part in ((size, np.abs), (phase, lambda response: np.angle(response, deg=True))):
         axes.plot(hertz, part(measured), ".", color=_MEASURED, ms=2.5, label="measured")
         for response, colour, label in (
-            (result.fitted[:, 0, 0], _FITTED, "fitted"),
+            (fitted, _FITTED, "fitted"),
             (controlled, _CONTROLLED, "under control, predicted"),
         ):
             values = part(response)
@@ -45,18 +50,45 @@ def _responses(size: Axes, phase: Axes, result: Calibration, closed: ClosedLoop 
             look: dict[str, Any] = {"color": _CONTROLLED, "ms": 4, "mfc": "none", "mew": 0.8}
             label = "under control, measured"
             axes.plot(closed.frequency_hz, part(closed.response), "o", label=label, **look)
-    phase.set(ylabel="phase (°)", ylim=(-190, 190), yticks=range(-180, 181, 90))
+    levels = np.abs(fitted[hertz >= size.get_xlim()[0]])
+    size.set_yscale("log")
+    size.set_ylim(max(np.percentile(levels, 2) / 5, levels.max() / 1e5), 8 * levels.max())
+    phase.set(ylim=(-190, 190), yticks=(-180, 0, 180))
 
 
-def _mark_modes(size: Axes, result: Calibration) -> None:
-    """Modes are named along the top, and tones along the bottom."""
+def _paths(
+    panels: np.ndarray, result: Calibration, units: Sequence[str], closed: ClosedLoop | None
+) -> None:
+    """Each sensor has a row of sizes and a row of phases, and each actuator a column."""
+    hertz, masks = result.frequency_hz, [tone.masked_hz for tone in result.tones if tone.masked_hz]
+    measured = np.where(inside(hertz, masks)[:, None, None], np.nan, result.measured)
+    responses = np.array([measured, result.fitted, _controlled(result)])
+    for sensor, actuator in np.ndindex(measured.shape[1:]):
+        (size, phase), first = (
+            panels[2 * sensor : 2 * sensor + 2, actuator],
+            sensor == actuator == 0,
+        )
+        _path(size, phase, hertz, responses[:, :, sensor, actuator], closed if first else None)
+        _mark(size, result, sensor, named=panels.size == 2)
+        if panels.size > 2:
+            size.set_title(f"Actuator {actuator + 1} to sensor {sensor + 1}", fontsize="medium")
+        if not actuator:
+            size.set_ylabel(f"{units[sensor] or 'sensor units'} for one volt", parse_math=False)
+            phase.set_ylabel("phase (°)")
+
+
+def _mark(size: Axes, result: Calibration, sensor: int, named: bool) -> None:
+    """Modes are named along the top, and the sensor's tones along the bottom."""
     marks = [(mode["frequency_hz"], f"{mode['frequency_hz']:.4g} Hz", 1) for mode in result.modes]
-    marks += [(tone.frequency_hz, tone.decision, 0) for tone in result.tones]
+    marks += [
+        (tone.frequency_hz, tone.decision, 0) for tone in result.tones if tone.sensor == sensor
+    ]
     for hertz, text, top in marks:
         size.axvline(hertz, color="0.7", linewidth=0.6, linestyle="-" if top else ":", zorder=0)
         look: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top" if top else "bottom"}
         look |= {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-        size.annotate(text, (hertz, top), (-1, 3 - 6 * top), fontsize="x-small", **look)
+        if named or not top:
+            size.annotate(text, (hertz, top), (-1, 3 - 6 * top), fontsize="x-small", **look)
 
 
 def _shade_masks(panels: list[Axes], result: Calibration) -> None:
@@ -66,21 +98,45 @@ def _shade_masks(panels: list[Axes], result: Calibration) -> None:
             axes.axvspan(*band, color=_MASKED, alpha=0.15, linewidth=0, zorder=0, label=label)
 
 
+def _coherence(axes: Axes, result: Calibration) -> None:
+    lines = axes.plot(result.frequency_hz, result.coherence, linewidth=0.8)
+    axes.set(ylabel="coherence", ylim=(0, 1.05))
+    for line, colour in zip(lines, _SENSORS, strict=False):
+        line.set_color(colour)
+    if len(lines) > 1:
+        names = [f"sensor {number + 1}" for number in range(len(lines))]
+        axes.legend(lines, names, loc="lower left", ncols=len(lines), fontsize="x-small")
+
+
 def _margins(distance: Axes, nyquist: Axes, result: Calibration) -> None:
-    away = least_singular(_return_difference(result))
+    away, several = least_singular(_return_difference(result)), result.loop.shape[1] > 1
     nearest = int(np.argmin(away))
     distance.plot(result.frequency_hz, away, color=_CONTROLLED, linewidth=1)
     distance.axhspan(0, _LEAST_MARGIN, color="0.88", zorder=0)
     distance.plot(result.frequency_hz[nearest], away[nearest], "ko", ms=4)
-    distance.set(ylabel="distance from -1", ylim=(0, 2), xlabel="frequency (Hz)")
+    name = "least singular\nvalue of I + L" if several else "distance from -1"
+    distance.set(ylabel=name, ylim=(0, 2), xlabel="frequency (Hz)")
 
-    loop = np.linalg.det(_return_difference(result)) - 1
-    nyquist.plot(loop.real, loop.imag, color=_CONTROLLED, linewidth=0.8)
+    # Eigenvalues come in no order, so they are not joined. None is nearer to -1 than the margin.
+    loci = np.linalg.eigvals(result.loop)
+    nyquist.plot(loci.real, loci.imag, "." if several else "-", color=_CONTROLLED, lw=0.8, ms=1)
     nyquist.add_patch(Circle((-1, 0), _LEAST_MARGIN, color="0.88", zorder=0))
     nyquist.plot(-1, 0, "k+")
-    nyquist.plot(loop[nearest].real, loop[nearest].imag, "ko", ms=4)
+    closest = min(loci[nearest], key=lambda each: abs(1 + each))
+    nyquist.plot(closest.real, closest.imag, "ko", ms=4)
     nyquist.set(xlim=(-2, 2), ylim=(-2, 2), aspect="equal", xlabel="real", ylabel="imaginary")
-    nyquist.set_title(f"The loop: margin {result.margin:.2f}", fontsize="medium")
+    name = "The loop's eigenvalues" if several else "The loop"
+    nyquist.set_title(f"{name}: margin {result.margin:.2f}", fontsize="medium")
+
+
+def _reach(axes: Axes, result: Calibration) -> None:
+    rows, left = np.arange(len(result.modes)), np.zeros(len(result.modes))
+    for at, (shares, colour) in enumerate(zip(100 * result.reach.T, _ACTUATORS, strict=True)):
+        axes.barh(rows, shares, left=left, color=colour, label=f"actuator {at + 1}")
+        left = left + shares
+    axes.set_yticks(rows, [f"{mode['frequency_hz']:.4g} Hz" for mode in result.modes], size="small")
+    axes.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xlabel="share of the force on a mode (%)")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
 def _table(axes: Axes, result: Calibration) -> None:
@@ -96,33 +152,45 @@ def _table(axes: Axes, result: Calibration) -> None:
             for tone in result.tones[:_MOST_LISTED]
         ]
         lines += [f"and {more} weaker"] if (more := len(result.tones[_MOST_LISTED:])) else []
-    lines += ["", f"delay {1000 * result.delay_s:.3g} ms"]
+    lines += [
+        "",
+        f"delay {1000 * result.delay_s:.3g} ms",
+        f"random force: {-result.predicted_db:+.1f} dB",
+    ]
     axes.text(0, 0, "\n".join(lines), family="monospace", fontsize="small", va="bottom")
     axes.set_axis_off()
 
 
-def draw(path: Path, result: Calibration, unit: str, closed: ClosedLoop | None = None) -> Path:
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
-    halves = figure.add_gridspec(1, 2, width_ratios=(7, 3))
+def draw(
+    path: Path, result: Calibration, units: Sequence[str], closed: ClosedLoop | None = None
+) -> Path:
+    """`units` are the sensors'."""
+    hertz, (_, sensors, actuators) = result.frequency_hz, result.measured.shape
+    height = max(5.5 + 2 * sensors, 5.5 + 2 * actuators)
+    figure = Figure(figsize=(8.5 + 2.5 * actuators, height), layout="constrained")
+    halves = figure.add_gridspec(1, 2, width_ratios=(4 + 3 * actuators, 3))
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
-    size, phase, coherence, distance = left.subplots(4, sharex=True, height_ratios=(9, 4, 2, 4))
-    table, nyquist = right.subplots(2, height_ratios=(1, 1))
-    hertz = result.frequency_hz
-    shown = hertz >= result.modes[0]["frequency_hz"] / _BELOW_LOWEST
+    rows = [9, 4] * sensors + [2 + sensors // 2, 3 + sensors]
+    cells = left.add_gridspec(len(rows), actuators, height_ratios=rows)
+    distance = left.add_subplot(cells[-1, :], xscale="log")
+    distance.set_xlim(max(result.modes[0]["frequency_hz"] / _BELOW_LOWEST, hertz[0]), hertz[-1])
+    distance.xaxis.set_major_formatter("{x:g}")
+    shape = 2 * sensors, actuators
+    places = [*(cells[each] for each in np.ndindex(shape)), cells[-2, :]]
+    *panels, coherence = (left.add_subplot(each, sharex=distance) for each in places)
+    table, *bars, nyquist = right.subplots(2 + (actuators > 1))
 
-    _responses(size, phase, result, closed)
-    _mark_modes(size, result)
-    _shade_masks([size, phase, coherence, distance], result)
-    levels = np.abs(result.fitted[shown, 0, 0])
-    size.set(xscale="log", yscale="log", xlim=(hertz[shown][0], hertz[-1]))
-    size.set_ylim(max(np.percentile(levels, 2) / 5, levels.max() / 1e5), 8 * levels.max())
-    size.set_ylabel(f"{unit or 'sensor units'} for one volt", parse_math=False)
-    size.xaxis.set_major_formatter("{x:g}")
-    table.legend(*size.get_legend_handles_labels(), loc="upper left", frameon=False)
-    coherence.plot(hertz, result.coherence, color=_MEASURED, linewidth=0.8)
-    coherence.set(ylabel="coherence", ylim=(0, 1.05))
+    _paths(np.reshape(np.array(panels), shape), result, units, closed)
+    _shade_masks([*panels, coherence, distance], result)
+    _coherence(coherence, result)
     _margins(distance, nyquist, result)
     _table(table, result)
-    for axes in (size, phase, coherence, distance, nyquist):
+    for axes in bars:
+        _reach(axes, result)
+    for axes in (*panels, coherence, distance, nyquist):
         axes.grid(alpha=0.3)
+    for axes in (*panels[: -actuators if actuators > 1 else None], coherence):
+        axes.tick_params(which="both", labelbottom=False)
+    handles = panels[0].get_legend_handles_labels()
+    right.legend(*handles, loc="outside upper left", frameon=False)
     return save(figure, path)

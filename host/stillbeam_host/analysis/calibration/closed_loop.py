@@ -37,18 +37,25 @@ def closed_loop(
     lowest = calibration.modes[0]["frequency_hz"]
     fitted, controlled = np.abs([calibration.fitted, calibration.controlled])[:, :, 0, 0]
     start = int(np.argmax(added[:, 0] != 0))
-    added, y = added[start:, 0], y[start:, 0]
-    options = {"fs": 1 / ts, "nperseg": min(round(_SEGMENT_PERIODS / (lowest * ts)), len(y) // 4)}
-    hertz, cross = signal.csd(added, y, **options)
-    drive, motion = (signal.welch(each, **options)[1] for each in (added, y))
-
+    columns = np.c_[added[start:, 0], y[start:, 0], added[start:, 1:]].T
+    options = {
+        "fs": 1 / ts,
+        "nperseg": min(round(_SEGMENT_PERIODS / (lowest * ts)), len(columns.T) // 4),
+    }
+    hertz, spectra = signal.csd(columns[:, None], columns, **options)
     bin_hz = hertz[1]
 
     # The first two bins hold what the window leaks from the offset.
     _, bands = np.unique(np.floor(np.log(hertz[2:]) / np.log(_BAND)), return_index=True)
-    hertz, cross, drive, motion, count = (
-        np.add.reduceat(each[2:], bands) for each in (hertz, cross, drive, motion, 0 * hertz + 1)
+    hertz, spectra, count = (
+        np.add.reduceat(each[..., 2:], bands, -1) for each in (hertz, spectra, 0 * hertz + 1)
     )
+    # What another actuator's shaking explains is taken out.
+    for other in range(2, len(columns)):
+        spectra = spectra - spectra[:, other, None] * spectra[other] / (
+            spectra[other, other] + 1e-300
+        )
+    cross, drive, motion = spectra[0, 1], spectra[0, 0].real, spectra[1, 1].real
     hertz, response = hertz / count, cross / drive
     coherence, size = np.abs(cross) ** 2 / (drive * motion), np.abs(response)
     drowned = _beside_a_tone(calibration, hertz, bin_hz) & (coherence < _COHERENT_BESIDE_A_TONE)

@@ -13,7 +13,7 @@ from .requirements import Points
 from .stability import is_stable
 from .tuning import Gains, Tuning
 
-_STRICTNESS, _EVALUATIONS = (0.3, 3.0, 30.0), 100  # of each stage
+_STAGES = ((0.3, 110), (3.0, 70), (30.0, 50))  # the penalties' weight, and the most evaluations
 _FIRST_STEP = 0.1  # a share of the gains
 
 
@@ -25,11 +25,11 @@ def _usable(objective: Objective, gains: Gains) -> bool:
 def _start(objective: Objective) -> Gains:
     return min(
         lqg_designs(objective.plant, objective.limits),
-        key=lambda gains: (not _usable(objective, gains), objective(gains, _STRICTNESS[0])[0]),
+        key=lambda gains: (not _usable(objective, gains), objective(gains, _STAGES[0][0])[0]),
     )
 
 
-def _improved(objective: Objective, start: Gains, strictness: float) -> Gains:
+def _improved(objective: Objective, start: Gains, strictness: float, evaluations: int) -> Gains:
     # Each mode's gains move in proportion to their size, so that the units drop out.
     limits, sensors = objective.limits, sensor_sizes(objective.plant, objective.limits)
     of_L = _FIRST_STEP * np.outer(np.linalg.norm(start.L * sensors, axis=1), 1 / sensors)
@@ -44,7 +44,7 @@ def _improved(objective: Objective, start: Gains, strictness: float) -> Gains:
         return value, np.r_[(slopes.L * of_L).ravel(), (slopes.K * of_K).ravel()].view(float)
 
     still = np.zeros(2 * (of_L.size + of_K.size))
-    options = {"maxfun": _EVALUATIONS, "maxcor": 60, "ftol": 1e-6}
+    options = {"maxfun": evaluations, "maxcor": 60, "ftol": 1e-6}
     found = moved(optimize.minimize(cost, still, jac=True, method="L-BFGS-B", options=options).x)
     return found if _usable(objective, found) else start
 
@@ -56,6 +56,6 @@ def best_lqg(plant: Plant, points: Points, cancelled: Sequence[int], limits: np.
 def descend(plant: Plant, points: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
     objective = Objective(plant, points, cancelled, limits)
     gains = _start(objective)
-    for strictness in _STRICTNESS:
-        gains = _improved(objective, gains, strictness)
+    for stage in _STAGES:
+        gains = _improved(objective, gains, *stage)
     return Tuning.of(plant, gains)
