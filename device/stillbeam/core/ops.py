@@ -84,10 +84,10 @@ class Pattern:
 
 
 def choose(s: "Fields", bodies: tuple, *arguments: "Any") -> None:
-    """Of the pairs (flag, body), call `body(s, *arguments)` for the one whose flag is above 0.
+    """Of the pairs (flag, body), call `body(s, *arguments)` for the first whose flag is above 0.
 
-    The flags are scalar fields of `s`, and no body may raise a later one. It compiles to branches,
-    so a step pays for one body alone. Values pass through fields, as in `repeat`.
+    The flags are scalar fields of `s`. It compiles to branches, so a step pays for one body
+    alone. Values pass through fields, as in `repeat`.
     """
     traced = not ULAB and hasattr(s, "traced_repeat")
     for flag, body in bodies:

@@ -110,6 +110,10 @@ def _indented(parts: list[Program | Repeat]) -> list[str]:
         if isinstance(part, Program):
             lines += _body(part)
             continue
+        if part.times == 1 and part.pending:
+            test = "if b{}[{}] > 0:".format(*part.pending)
+            lines += ["el" * part.instead + test, *_indented(part.parts)]
+            continue
         if row := part.row:
             end = row.element + part.times * part.width
             lines += [f"t = b{row.buffer}", f"for at in range({row.element}, {end}, {part.width}):"]

@@ -59,6 +59,12 @@ def chosen(s, other):
     choose(s, (("a", lambda s: over(s, other)), ("b", lambda s: over(s, other, 2))))
 
 
+def handed_on(s, other):
+    """One body alone runs, although both flags are raised."""
+    s.b = 1.0
+    chosen(s, other)
+
+
 def compact(s, other):
     s.most_splits = 0
     between_other_work(s, other)
@@ -75,6 +81,7 @@ CASES = {
     "between other work": (between_other_work, layout()),
     "in repeat": (repeated, layout()),
     "in choose": (chosen, layout()),
+    "the first of two choices": (handed_on, layout()),
     "compact": (compact, layout()),
     "no work or no rows": (idle, layout()),
     "one row": (functools.partial(over, rows=1), layout(1)),

@@ -169,9 +169,11 @@ class Machine:
             buffer.fill(cells)
             cells[:] = buffer.cells
 
-    def _for_each(self, buffer: SymbolicBuffer, name: str, count: int, body: Callable) -> None:
+    def _for_each(
+        self, buffer: SymbolicBuffer, name: str, count: int, body: Callable, first: int
+    ) -> None:
         """A board stores its values between the rows, which rounds them under `scalar`."""
-        for row in range(count):
+        for row in range(first, count):
             if self._stored:
                 self._store()
             body(getattr(buffer.fields, f"{name}{row}"))
@@ -184,13 +186,15 @@ class Machine:
         times: int,
         body: Callable,
         pending: int | None,
-        _instead: bool,
+        instead: bool,
     ) -> None:
         self._store()
-        going = np.ones(self.count, bool)
+        free = self._unchosen if instead else np.ones(self.count, bool)
+        going = free
         for _ in range(times):
             if pending is not None:
-                going &= term(self._algebra, buffer.cells[pending]) > 0
+                going = going & (term(self._algebra, buffer.cells[pending]) > 0)
             if not going.any():
-                return
+                break
             self._masked(body, None if going.all() else going)
+        self._unchosen: np.ndarray = free & ~going
