@@ -128,7 +128,7 @@ def test_bad_arguments_are_named():
         return lambda: MultiModeEKF(TS, modes, noise_floor=1, **options)
 
     refused(making([]), "number of modes")
-    refused(making([mode] * 7), "number of modes", "6")
+    refused(making([mode] * 13), "number of modes", "12")
     refused(making(mode), "list of tables")
     refused(making([dict(mode, gian=1)]), "gian")
     refused(making([{"frequency_hz": 8}]), "damping_ratio")

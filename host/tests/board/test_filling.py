@@ -13,7 +13,7 @@ from workbench import deployed, rig_file
 MODEL = {"modes": [{"frequency_hz": 7, "damping_ratio": 0.01, "gain": 0.002}], "noise_floor": 0.01}
 ESTIMATOR = [{"type": "MultiModeEKF", **MODEL}]
 OWN = f"from stillbeam import *; print(round(MultiModeEKF(0.01, **{MODEL}).frequency_hz))"
-FILLING = {"modal_model", "modal_start", "tone_start"}
+FILLING = {"candidate_start", "modal_model", "modal_start", "tone_start"}
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from modal_rig import MODES, TS, complex_field, steady_response
+from modal_rig import MODES, TS, by_mode, complex_field, steady_response
 from regulator_problems import controller, pose, problems, reference, sampled, steady_state
 from stillbeam import FIR, LQR, MPC, EulerEKF, KalmanFilter, ModalControl, Model, MultiModeEKF
-from stillbeam.core.phasors import Phasors
+from stillbeam.estimators.multi_mode.adoption import offer
 from stillbeam.estimators.multi_mode.tone_response import respond
 
 WIDE = (-1e9, 1e9)
@@ -145,23 +145,28 @@ def test_several_modes_get_the_gain_of_a_weight_on_their_energies():
     ]
     modes = MultiModeEKF(0.002, tables, noise_floor=1, engine="numpy")
     lqr, x = LQR(modes, (-40, 90), damping=[0.4, 0.05]), np.array([0.01, -0.02, 0.003, 0.001])
-    modes["trust"] = 0.9, 0.5
-    pole, drive = (modes[name + ".re"] + 1j * modes[name + ".im"] for name in ("pole", "drive"))
+    rows = modes.handle.mode0, modes.handle.mode1
+    for row, trust in zip(rows, (0.9, 0.5), strict=True):
+        row.trust = trust
+        offer(row)
+    pole, drive = by_mode(modes, "pole"), by_mode(modes, "drive")[:, 0]
     re, im = np.diag(pole.real), np.diag(pole.imag)
     A, B = np.block([[re, -im], [im, re]]), np.concatenate([drive.real, drive.imag])
     rates = np.array([0.4 * 0.9, 0.05 * 0.5]) * abs(pole - 1)
     P = np.diag(np.tile(2 * rates / abs(drive) ** 2, 2))
     K = B @ P @ A / (1 - rates.sum() + B @ P @ B)
     for size in (1, 1e3, -1e3):
-        modes["ahead.re"], modes["ahead.im"] = size * x[:2], size * x[2:]
+        for at, row in enumerate(rows):
+            row.ahead.re, row.ahead.im = size * x[at::2]
         assert lqr.step() == pytest.approx(np.clip(-size * K @ x, -40, 90))
     assert_allclose(np.transpose(lqr.gain).ravel(), K)
 
-    modes["drive.re"] = modes["drive.im"] = (drive[0].real, 0)
+    rows[1].drive.re = rows[1].drive.im = 0
+    offer(rows[1])
     assert lqr.step() and lqr.gain[1] == (0, 0)  # the actuator cannot move the second
     with np.errstate(invalid="ignore"):
         for broken in (np.nan, np.inf):
-            modes["ahead.re"] = broken, 0
+            rows[0].ahead.re = broken
             assert lqr.step() == 0
 
 
@@ -169,16 +174,19 @@ def test_several_modes_get_the_gain_of_a_weight_on_their_energies():
 def test_the_gain_on_a_tone_makes_the_whole_input_what_cancels_it(angle):
     modes = MultiModeEKF(TS, list(MODES), noise_floor=1, delay=2, engine="numpy")
     lqr, turn = LQR(modes, 1e6, damping=[0.3, 0.02]), np.exp(1j * angle)
-    _, needed = respond(modes.handle, Phasors(turn.real, turn.imag), 2, 0)
+    lqr.step()
+    modes["tone0.turn.re"], modes["tone0.turn.im"], modes["aimed"] = turn.real, turn.imag, 1
+    respond(modes.handle, 2, ())
+    lqr.step()
     last = {"turn.re": turn.real, "turn.im": turn.imag, "angle": angle, "sure": 1, "free": 1}
     for name, value in (last | {"phasor.re": 0.6, "phasor.im": 0.8, "left": 1}).items():
         modes[f"tone3.{name}"] = value
-    modes["needed.re"], modes["needed.im"], modes["tending"] = needed.re, needed.im, 1
+    modes["aimed"], modes["tended"] = 0, 1
     lqr["engaged"] = 1, 1, 1, 1
-    u, gain = lqr.step(), complex_field(lqr, "per_tone")[-1]
+    u, gain = lqr.step(), complex_field(lqr, "output0.per_tone3")[0]
     assert u == pytest.approx((gain * (0.6 + 0.8j)).real)
 
-    pole, drive, correction = (complex_field(modes, n) for n in ("pole", "drive", "correction"))
+    pole, drive, correction = (by_mode(modes, n).ravel() for n in ("pole", "drive", "correction"))
     K = np.array(lqr.gain) @ [1, -1j]
 
     def loop(by_innovation, by_canceller):
@@ -192,7 +200,7 @@ def test_the_gain_on_a_tone_makes_the_whole_input_what_cancels_it(angle):
         return steady_response(step, 7, angle)
 
     whole = loop(1, 0) + loop(0, 1) * gain * turn  # the phasor is a sample ahead
-    assert whole == pytest.approx(complex(needed.re, needed.im), rel=1e-6)
+    assert whole == pytest.approx(complex_field(modes, "needed")[0], rel=1e-6)
 
 
 def test_the_predictor_carries_the_estimate_over_the_filters_delay():

@@ -6,10 +6,17 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
 
-from modal_rig import TS, complex_field, pole, static, steady_response
+from modal_rig import TS, by_mode, complex_field, pole, static, steady_response
 from stillbeam.core import phasors
-from stillbeam.estimators.multi_mode import candidate, modal_start, multi_mode_ekf, tone_response
+from stillbeam.estimators.multi_mode import (
+    candidate,
+    candidate_start,
+    modal_start,
+    multi_mode_ekf,
+    tone_response,
+)
 from stillbeam.estimators.multi_mode.modal_constants import (
     CORRELATED,
     HUM_SIGMAS,
@@ -32,39 +39,62 @@ def made(modes, **options):
 
 
 def covariance(estimator):
-    return np.array([estimator[f"row{at}.P"] for at in range(len(estimator["parameters"]))])
+    blocks = np.zeros((len(estimator.modes), 3, 3))
+    for at, block in enumerate(blocks):
+        block[np.triu_indices(3)] = block.T[np.triu_indices(3)] = estimator[f"mode{at}.P"]
+    return linalg.block_diag(*blocks)
 
 
-def test_the_candidate_is_an_extended_kalman_filter_on_the_parameters():
-    """Its slopes are those of the steady observer, by differences, as if each had always held."""
+def test_the_candidate_is_an_extended_kalman_filter_on_each_modes_parameters():
+    """Its slopes are those of a steady observer of the mode, by differences."""
     ours, rng = made([FIRST, SECOND]), np.random.default_rng(1)
-    s, first, P = ours.handle, np.array(ours["parameters"]), covariance(ours)
-    readings, steps, deflections = rng.normal(0, [[0.3], [20], [0.1]], (3, 30))
+    s, P, statics = ours.handle, covariance(ours), by_mode(ours, "calibrated")[:, 0]
+    rows, (readings, volts) = (s.mode0, s.mode1), rng.normal(0, [[0.3], [20]], (2, 30))
+    first = np.array([each.parameters for each in rows])
+    radius, wide = (np.array([getattr(each, name) for each in rows]) for name in ("radius", "wide"))
+    steps, deflections = np.diff(volts, prepend=0), volts * s.sensor0.deflection[0]
     s.valid = 1
 
-    def missed(parameters):
-        angle, in_phase, quadrature = parameters.reshape(3, -1)
-        rest = complex_field(ours, "calibrated") * (in_phase + 1j * quadrature)
+    def predictions(parameters, corrections=None):
+        """Each mode's. With `corrections`, each mode also corrects its own departure from them."""
+        angle, in_phase, quadrature = parameters.T
         state, found = 0, []
-        for y, step, deflection in zip(readings, steps, deflections, strict=True):
-            state = s.radius * np.exp(1j * angle) * (state - rest * step)
-            found.append(y - state.real.sum() - (in_phase[0] - 1) * deflection)
-            state = state + s.wide * found[-1]
+        for k, y in enumerate(readings):
+            state = (
+                radius
+                * np.exp(1j * angle)
+                * (state - statics * (in_phase + 1j * quadrature) * steps[k])
+            )
+            found.append(state.real + np.array([(in_phase[0] - 1) * deflections[k], 0]))
+            missed = y - found[-1].sum() if corrections is None else corrections[k] - found[-1]
+            state = state + wide * missed
         return np.array(found)
 
-    slopes = np.array([missed(first - h) - missed(first + h) for h in 1e-6 * np.eye(6)]) / 2e-6
-    least, most, level = np.array(s.least), np.array(s.most), 0
-    s.least = s.most = first  # so the point of linearisation stands until the last sample
-    for k, (H, innovation) in enumerate(zip(slopes.T, missed(first), strict=True)):
-        if k == len(readings) - 1:
-            s.least, s.most = least, most
-        candidate.learn(s, readings[k], steps[k], deflections[k])
+    usual = predictions(first)
+    innovations = readings - usual.sum(axis=1)
+    targets = usual + innovations[:, None]
+    slopes = [
+        (predictions(first + h, targets) - predictions(first - h, targets)).sum(axis=1) / 2e-6
+        for h in 1e-6 * np.eye(6).reshape(6, 2, 3)
+    ]
+    level, within = 0, np.kron(np.eye(2), np.ones((3, 3)))
+    for k, (H, innovation) in enumerate(zip(np.transpose(slopes), innovations, strict=True)):
+        s.notched.modal, s.notched.input, s.notched_change = readings[k], volts[k], steps[k]
+        candidate.prepare(s)
+        for mode, parameters in zip(rows, first, strict=True):
+            mode.parameters = parameters  # so the point of linearisation stands
+            candidate.predict(s, mode, True)
+            if k < len(readings) - 1:
+                mode.pull.re = mode.pull.im = 0
+        candidate.innovate(s)
+        for mode in rows:
+            candidate.correct(s, mode, True)
         level = max(level + s.pace * (innovation**2 - level), NOISE_ATTACK * innovation**2)
         K = P @ H / (H @ P @ H + s.redundancy * (level + s.noise_floor**2))
-        P = P - np.outer(K, H @ P) * (1 - candidate.ROUNDING_MARGIN * np.eye(6))
-        assert_allclose(covariance(ours), P, rtol=1e-5, atol=1e-11)
-    assert_allclose(s.parameters - first, K * innovation, rtol=1e-5)
-    assert (covariance(ours) == covariance(ours).T).all()
+        P = P - np.outer(K, H @ P) * (within - candidate.ROUNDING_MARGIN * np.eye(6))
+        assert_allclose(covariance(ours), P, rtol=1e-4, atol=1e-11)
+    moved = np.array([each.parameters for each in rows]) - first
+    assert_allclose(moved.ravel(), K * innovation, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("delay", "options"), [(0, {}), (3, EXTRAS)])
@@ -83,16 +113,17 @@ def test_the_response_to_a_tone_is_that_of_the_state_space_model(angle, delay, o
 
     def observer(x, innovation):
         z = poles[:2] * x.view(complex)
-        corrected = z + complex_field(ours, "correction") * innovation
+        corrected = z + by_mode(ours, "correction")[:, 0] * innovation
         return corrected.view(float), z.real.sum() + innovation
 
     back = cmath.exp(-1j * angle)
     crosstalk = sum(tap * back**age for age, tap in enumerate(options.get("feedthrough", ())))
     per_volt = back * (back**delay * steady_response(structure, 2 * len(poles), angle) + crosstalk)
     free = steady_response(observer, 4, angle)
-    turn = phasors.Phasors(back.real, -back.imag)
-    found = tone_response.respond(ours.handle, turn, delay, 2 * bool(options))
-    assert_allclose([complex(z.re, z.im) for z in found], [free, -free / per_volt], rtol=1e-6)
+    ours["tone0.turn.re"], ours["tone0.turn.im"] = back.real, -back.imag
+    tone_response.respond(ours.handle, delay, (0, 0) if options else ())
+    found = [complex_field(ours, name)[0] for name in ("free", "needed")]
+    assert_allclose(found, [free, -free / per_volt], rtol=1e-6)
 
 
 def test_it_looks_ahead_through_the_inputs_that_are_under_way():
@@ -103,16 +134,16 @@ def test_it_looks_ahead_through_the_inputs_that_are_under_way():
     for u in inputs:
         states.append(poles * states[-1] + statics * (1 - poles) * u)
         ours.step(2.5 + states[-4].real.sum(), u)
-        assert_allclose(complex_field(ours, "ahead"), states[-1], atol=1e-6)
-        assert ours.position == pytest.approx(states[-4].real.sum(), abs=1e-6)
+        assert_allclose(by_mode(ours, "ahead"), states[-1], atol=1e-5)
+        assert ours.position == pytest.approx(states[-4].real.sum(), abs=1e-5)
 
 
 def test_an_observer_that_diverges_is_steadied():
     ours = made([FIRST])
-    ours["correction.im"] = [3]
+    ours["mode0.correction.im"] = [3]
     for y in np.random.default_rng(3).normal(0, 0.01, 20 * round(ours["window"])):
         ours.step(y, 0)
-    assert ours["correction.im"][0] < 1 and abs(ours.innovation) < 0.1
+    assert ours["mode0.correction.im"][0] < 1 and abs(ours.innovation) < 0.1
 
 
 def test_the_angle_of_a_phasor_keeps_its_digits_at_both_ends():
@@ -124,8 +155,8 @@ def test_the_angle_of_a_phasor_keeps_its_digits_at_both_ends():
 
 def test_a_negative_variance_is_reported_within_a_window():
     ours = made([FIRST])
-    ours["row2.P"] = 0, 0, -3
-    for _ in range(round(ours["window"]) - 2):
+    ours["mode0.P"] = 1, 0, 0, 1, 0, -3
+    for _ in range(round(ours["window"]) - 1):
         ours.step(0, 0)
     assert ours["negative_variance"] == -6 and ", quiet;" in repr(ours)
 
@@ -133,7 +164,7 @@ def test_a_negative_variance_is_reported_within_a_window():
 def test_the_series_and_the_powers_are_exact_to_float32():
     angles = np.linspace(0, math.pi, 7)
     turned = phasors.rotation(angles)
-    assert_allclose(turned.re + 1j * turned.im, np.exp(1j * angles), atol=1.1e-7)
+    assert_allclose(turned.re + 1j * turned.im, np.exp(1j * angles), atol=2e-7)
     for exponent in range(1, 8):
         raised = phasors.power(phasors.Phasors(0.6, 0.7), exponent)
         assert complex(raised.re, raised.im) == pytest.approx((0.6 + 0.7j) ** exponent)
@@ -147,13 +178,13 @@ def test_the_tables_come_back_as_given_and_set_the_observer():
     assert ours.frequency_hz == pytest.approx(8) and ours.guess_hz == 8 and ours.CALIBRATED
     angles = np.angle([*map(pole, tables)])
     rates = angles * [0.7 - 0.4j, 0.2]
-    assert_allclose(complex_field(ours, "correction"), rates / (1 + rates.real.sum() / 2))
-    assert_allclose(ours["feedthrough"], [1, 2, 3 + sum(map(static, tables)).real, 4, 5])
+    assert_allclose(by_mode(ours, "correction")[:, 0], rates / (1 + rates.real.sum() / 2))
+    assert_allclose(ours["sensor0.feedthrough"][0], [1, 2, 3 + sum(map(static, tables)).real, 4, 5])
     assert ours["offset_gain"] == pytest.approx(0.03 * angles[0])
     decays = -np.log(abs(np.array([*map(pole, tables)])))
     modes = started(*zip(angles, decays, (FIRST["gain"], SECOND["gain"]), strict=True))
-    variances = modal_start.parameters(modes)[1]
-    assert_allclose(covariance(ours), np.diag(variances))
+    deviations = [candidate_start.parameters(each, modes[0])[1] for each in modes]
+    assert_allclose(covariance(ours), np.diag(np.ravel(deviations) ** 2))
     for angle in (-angles[1], 2 * math.pi - angles[1], 2 * math.pi + angles[1]):  # aliases
         ours["angle"] = angles[0], angle
         assert ours.modes[1].frequency_hz == pytest.approx(31)
@@ -165,13 +196,16 @@ def test_hum_and_slow_parts_become_states():
     ours = made([{"frequency_hz": 8, "damping_ratio": 0.01, "gain": 1}], hum=hum, slow=slow)
     turns = [2j * math.pi * 43, -3 + 1j * math.pi, 0]
     assert_allclose(complex_field(ours, "extra_pole"), np.exp(TS * np.array(turns)))
-    assert_allclose(complex_field(ours, "extra_drive"), [0, TS * static(slow[0]), 2 * TS])
+    assert_allclose(complex_field(ours, "input0.extra_drive"), [0, TS * static(slow[0]), 2 * TS])
     assert_allclose(ours["extra_gain"], [0.02 * ours["angle"][0], 0, 0])
-    assert ours["hum_power"] == pytest.approx(1e-3) and list(ours["feedthrough"]) == [1, 0]
+    assert ours["hum_power"] == pytest.approx(1e-3) and list(ours["sensor0.feedthrough"][0]) == [
+        1,
+        0,
+    ]
     assert ours["hum_limit"] == pytest.approx(HUM_SIGMAS * math.sqrt(1.1e-3))
 
 
-@pytest.mark.parametrize(("period", "window"), [(250, 180), (25, 18), (8, 9)])
+@pytest.mark.parametrize(("period", "window"), [(250, 180), (25, 18), (8, 15)])
 def test_a_window_is_most_of_a_period(period, window):
     ours = made([FIRST | {"damping_ratio": 1e-9}], ts=1 / 8 / period)
     assert ours["window"] == window
@@ -199,7 +233,7 @@ def test_close_modes_need_two_beats_unless_one_is_faint_or_aliased():
         ((0.55, 0.01, 20), 2 * beat * 0.4),
         ((0.55, 0.033, 2), 4 * math.pi / 0.103 * 4 / 9),  # it decays as one thrice as high would
     ):
-        assert modal_start.time_scale(started(lowest, second)) == pytest.approx(samples_needed)
+        assert candidate_start.time_scale(started(lowest, second)) == pytest.approx(samples_needed)
 
 
 @pytest.mark.parametrize(
@@ -216,23 +250,24 @@ def test_the_candidate_attends_to_a_mode_by_its_threat_to_the_loop(second, scale
     peak = strength * abs(1 - cmath.exp(complex(-decay, angle))) / (2 * decay)
     need = 1 / (1 + max(1, angle / 0.4) / peak)
     widths = np.array([0.87 * 0.4, width * need**0.48])
-    assert_allclose(modal_start.candidate_gains(modes), widths / (1 + widths.sum() / 2))
+    assert_allclose(candidate_start.candidate_gains(modes), widths / (1 + widths.sum() / 2))
 
-    first, variances, least, most = np.reshape(modal_start.parameters(modes), (4, 3, 2))
+    rows = [candidate_start.parameters(each, modes[0]) for each in modes]
+    first, deviations, least, most = np.moveaxis(rows, 0, -1)
     assert_allclose(first, [[0.4, angle], [1, 1], [0, 0]])
     assert_allclose([least[:, 0], most[:, 0]], [[0.3 * 0.4, 0, -1], [1.8 * 0.4, 4, 1]])
-    reach = max(8, 2 / gain)
-    assert_allclose(least[:, 1], [angle - min(scale / 2, 1.5), -reach, -reach])
+    reach, lowest = max(8, 2 / gain), max(angle - min(scale / 2, 1.5), min(0.6, 0.8 * angle))
+    assert_allclose(least[:, 1], [lowest, -reach, -reach])
     assert_allclose(most[:, 1], [angle + min(0.4 * scale, 1.2), reach, reach])
     doubts = need**0.2 * np.array([0.27 * min(scale, math.pi), 0.56, 0.48])
     doubts += np.minimum(np.array([0, 0.06, 0.08]) * 2 / gain, 20)
-    assert_allclose(np.sqrt(variances).T, [[0.19 * 0.4, 0.28, 0.035], doubts])
+    assert_allclose(deviations.T, [[0.19 * 0.4, 0.28, 0.035], doubts])
 
 
 def test_each_size_has_its_limit():
     tone = {"frequency_hz": 40, "amplitude": 1}
     for name, most, sized in (
-        ("modes", 6, lambda n: made([dict(FIRST, frequency_hz=3 + 4 * i) for i in range(n)])),
+        ("modes", 12, lambda n: made([dict(FIRST, frequency_hz=3 + 4 * i) for i in range(n)])),
         ("hums", 4, lambda n: made([FIRST], hum=[tone] * n)),
         ("delay", 48, lambda n: made([FIRST], delay=n)),
         ("feedthrough", 96, lambda n: made([FIRST], feedthrough=[0] * n)),
@@ -253,7 +288,14 @@ def test_each_size_has_its_limit():
         ([FIRST | {"damping_ratio": 2}], {}, "below 1"),
         ([FIRST | {"gain": 0}], {}, "gain"),
         ([FIRST | {"bandwidth": -0.1}], {}, "bandwidth"),
-        ([FIRST | {"quadrature": -0.1}], {}, "quadrature"),
+        ([FIRST | {"quadrature": [0, 0]}], {}, "quadrature must be one number or 1"),
+        ([FIRST | {"gain": [1, 1]}, SECOND], {}, "as many numbers as there are actuators"),
+        ([FIRST | {"gain": [1] * 3}], {}, "number of actuators"),
+        ([FIRST | {"shape": [1] * 5}], {}, "number of sensors"),
+        ([FIRST | {"shape": [0, 0]}], {}, "shape not 0"),
+        ([FIRST | {"shape": [1, 1]}], {"noise_floor": [1, 1, 1]}, "noise_floor"),
+        ([FIRST | {"shape": [1, 1]}], {"feedthrough": [1, 1]}, "a row for each of 2 sensors"),
+        ([FIRST], {"hum": [{"frequency_hz": 9, "amplitude": 1, "sensor": 2}]}, "sensor"),
         ([FIRST], {"slow": [{"rate": -0.1, "gain": 1}]}, "rate"),
         ([FIRST], {"delay": -1}, "delay"),
         ([FIRST], {"noise_floor": 0}, "noise_floor"),

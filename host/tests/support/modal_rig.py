@@ -30,6 +30,12 @@ def complex_field(part, name):
     return np.array(part[name + ".re"]) + 1j * np.array(part[name + ".im"])
 
 
+def by_mode(estimator, name):
+    """A complex field of every mode, as a row each."""
+    modes = range(len(estimator["angle"]))
+    return np.array([complex_field(estimator, f"mode{at}.{name}") for at in modes])
+
+
 def steady_response(step, states, angle):
     """From a tone to the output of a real, linear `step(state, x) -> (state, output)`."""
     A, C = map(np.array, zip(*(step(each, 0) for each in np.eye(states)), strict=True))

@@ -137,7 +137,8 @@ def unname_fields(trees: Trees, layouts: Sequence[str]) -> None:
     A name in a layout costs a board 32 bytes, and machine code needs none of them.
     """
     others = (node.value for name in trees if name not in layouts for node in _strings(trees[name]))
-    asked = {word.rstrip(string.digits) for text in others for word in text.split(".")}
+    words = {word for text in others for word in text.replace("%d", "").split(".")}
+    asked = {word.rstrip(string.digits) for word in words}
     for name in layouts:
         for node in _strings(trees[name]) if name in trees else ():
             node.value = node.value if node.value in asked else ""
