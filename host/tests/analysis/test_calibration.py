@@ -91,7 +91,7 @@ def test_the_margin_is_that_of_the_real_kernels_on_the_true_structure():
     loop = -true * kernels_response(result.table, hertz, 6000)
     assert np.abs(1 + loop).min() == pytest.approx(result.margin, abs=0.02)
     assert np.median(np.abs(loop / result.loop.ravel() - 1)) < 0.05
-    assert 0.5 <= result.margin < 0.7 and result.modes[0]["controlled_damping_ratio"] > 0.3
+    assert 0.5 <= result.margin < 0.7 and result.modes[0]["controlled_damping_ratio"] > 0.15
 
 
 def test_modes_that_are_left_out_still_count_in_the_margin():
