@@ -121,6 +121,7 @@ def start_candidate(block: "Block", modes: "list[Mode]") -> None:
     if together:
         block["common.variance"] = block["common.first_variance"] = COMMON_DOUBT**2
         block["common.pace"] = COMMON_PACE / period
+    if together and len(modes[0].shapes) > 1:  # one sensor needs the beats to forget a blow
         samples = min(samples, _CROWDED_PERIODS * period)
 
     block["window"] = window = max(round(_WINDOW_PERIODS * samples), _SHORTEST_WINDOW)
