@@ -1,4 +1,4 @@
-"""Calibrates plates, frames and collocated structures, and prints the table of docs/simulate.md.
+"""Calibrates plates, frames and collocated structures, and prints the table of docs/plates.md.
 
 From tools/: python -m trials.plates [--seed 5000] [--count 40] [--rigs FOLDER] [TRIAL ...]
 It needs `cc`. In every figure less is better, and times are in periods of the first mode.
@@ -147,6 +147,7 @@ TRIALS: dict[str, tuple[Callable[[int], Specimen], Callable[[Case], Figures]]] =
     "lowered": (specimens.plate, lowered),
     "collocated": (specimens.collocated, against_velocity_feedback),
     "frame": (specimens.frame, close_modes),
+    "stage": (specimens.stage, strike),
 }
 
 # The most that a figure should be.

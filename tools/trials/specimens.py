@@ -1,4 +1,4 @@
-"""Seeded structures that are not cantilevers. docs/simulate.md has their ranges."""
+"""Seeded structures that are not cantilevers. docs/plates.md has their ranges."""
 
 import math
 from collections.abc import Sequence
