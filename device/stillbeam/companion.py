@@ -15,7 +15,7 @@ from .core.layout import SYMMETRIC, fields, find, length, offset
 from .core.views import view
 from .estimators.custom import linearisation
 from .estimators.linear.factored_filter import square
-from .estimators.multi_mode import modal_model, modal_start
+from .estimators.multi_mode import modal_layout, modal_model, modal_start
 from .estimators.single_mode import MODE, ModeEstimator, frequency_and_damping
 from .hardware.interface import Hardware
 from .loop import Loop
@@ -42,5 +42,5 @@ __all__ = [  # noqa: RUF022
     # Measuring a structure
     "shaker", "tap",
     # Designing for it
-    "modal_model", "modal_start",
+    "modal_layout", "modal_model", "modal_start",
 ]  # fmt: skip

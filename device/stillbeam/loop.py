@@ -97,7 +97,7 @@ class Loop:
         self._ts, self._engine, self._running = ts, engine, False
         self._hardware, self._handles, self._plans, self._names = hardware, handles, plans, names
         self._buffers = buffers
-        self._initial = initial
+        self._contents, self._states = initial
         self._parts: Any = make_parts
         self._watchdog_ms = watchdog_ms
         self._timer: Any = None
@@ -330,7 +330,8 @@ class Loop:
     def reset(self) -> None:
         """Stop, clear the fault, and forget what was learnt. Tuning stays."""
         self.stop()
-        for buffer, (content, count) in zip(self._buffers[LOOP_BUFFER:], self._initial):
+        contents = self._contents()[LOOP_BUFFER:]
+        for buffer, content, count in zip(self._buffers[LOOP_BUFFER:], contents, self._states):
             size = len(content) // len(buffer)
             for first in range(0, count, _RESET_CELLS):
                 piece = content[size * first : size * min(first + _RESET_CELLS, count)]

@@ -7,7 +7,6 @@ from ..core.controller import Controller
 from ..core.engines import Kernel
 from ..core.layout import phasors, table
 from ..estimators.disturbance.tone_layout import TONES
-from ..estimators.multi_mode.modal_layout import for_control
 from . import lqr
 
 TYPE_CHECKING = False
@@ -61,7 +60,7 @@ class LQR(lqr.LQR):
         output = phasors((n,), "K", "weight") + phasors((), "damped", "whole")
         output += table("per_tone", TONES, (("re", sensors), ("im", sensors)))
         own = (("u", outputs),) + table("output", outputs, output) + _CANCELLING + self.TUNING
-        layouts, variant = (own, for_control(n, sensors, outputs)), "_%d_%dx%d"
+        layouts, variant = (own, estimator.for_control), "_%d_%dx%d"
         Controller.__init__(
             self, Kernel(__name__, layouts, variant % (n, sensors, outputs)), estimator
         )

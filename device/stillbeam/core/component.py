@@ -72,6 +72,7 @@ class Component(Block):
         """Forget every sample, and start again as constructed. Tuning stays."""
         buffer, start = self.buffer, self._start
         if start:
+            start = start() if callable(start) else start  # a rig's waits in flash
             cells = array("d" if len(start) > 4 * len(buffer) else "f", start)
             count = len(buffer) - length(self.TUNING)
             (self.deliver or apply)([(buffer, at, cells[at]) for at in range(count)])

@@ -41,26 +41,35 @@ WRITE = "<HHd"  # in a change: the part, the index and the value
 SNAPSHOT_EVERY = 128
 _FRAME_RECORDS = 16
 _TRIES = 500
-_PIECE_CELLS, _PIECE_BYTES = 36, 96  # a heap that holds a large rig has only small holes
+_PIECE_CELLS = 60  # a heap that holds a large rig has only small holes
+_SNAPSHOT_CELLS = 256  # in one piece
 _POLL_BYTES = 2048  # a fifth of a second on a UART
 
 
 def _encoded(data: bytes, body: "Any") -> "Any":
     """Yield a frame's line in pieces, so that a large snapshot is never on the heap twice.
 
-    It takes views, not copies: in a full heap, finding room for a copy takes most of the time.
+    It encodes from views: in a full heap, finding room for a copy takes most of the time. Three
+    cells of any size are a whole number of base 64's groups.
     """
-    crc, mark = 0, b"#"
-    for cells in (body,) if isinstance(body, bytes) else body:
-        for at in range(0, len(cells), _PIECE_CELLS):
-            data += memoryview(cells)[at : at + _PIECE_CELLS]
-            if len(data) > _PIECE_BYTES:
-                whole = memoryview(data)[: len(data) // 3 * 3]
-                crc, text = crc32(whole, crc), memoryview(b2a_base64(whole))[:-1]
-                data = data[len(whole) :]
-                yield mark + text if mark else text
-                mark = b""
-    yield mark + b2a_base64(data + struct.pack("<I", crc32(data, crc)))
+    crc = 0
+    yield b"#"
+    if isinstance(body, bytes):
+        data, body = data + body, ()
+    for cells in body:
+        at, end = 0, len(cells)
+        while at < end:
+            if len(data) % 3 or end - at < 3:
+                data, at = data + cells[at : at + 1], at + 1
+                continue
+            if data:
+                piece, data = data, b""
+            else:
+                piece = cells[at : at + min(end - at, _PIECE_CELLS) // 3 * 3]
+                at += len(piece)
+            crc = crc32(piece, crc)
+            yield memoryview(b2a_base64(piece))[:-1]
+    yield b2a_base64(data + struct.pack("<I", crc32(data, crc)))
 
 
 class Stream:
@@ -72,14 +81,7 @@ class Stream:
         self._r = r = loop._tick.registers
         r[EVERY] = r[HEAD] = r[TAIL] = 0
         loop._tick.ring = None  # an earlier recording's
-        self._buffers = loop._buffers[: LOOP_BUFFER + len(loop._initial)]
-        # Room for one snapshot is kept, since a heap in use soon has no large piece left.
-        self._copies, self._lent = [buffer[:] for buffer in self._buffers], False
-        # So is room for a frame's records, whose copies would break up what pieces there are.
-        self._frame: Any = (
-            array("H", range(_FRAME_RECORDS * HALVES)),
-            array("f", range(_FRAME_RECORDS * words)),
-        )
+        self._buffers = loop._buffers[: LOOP_BUFFER + len(loop._states)]
         while True:
             try:  # from a range, there is no second copy meanwhile
                 values = array("f", range(records * words))
@@ -89,6 +91,13 @@ class Stream:
                 if records < 2 * _FRAME_RECORDS:
                     raise
                 records //= 2
+        # Room is kept for a frame's records and a snapshot, since a heap in use soon has none.
+        self._frame: Any = (
+            array("H", range(_FRAME_RECORDS * HALVES)),
+            array("f", range(_FRAME_RECORDS * words)),
+        )
+        self._views = self._pieces(False)
+        self._copies, self._lent = self._pieces(True), False
         r[RECORDS], r[WIDTH] = records, words
         loop._tick.log_to(halves, values)
         self._events: list[tuple] = []  # each waits for the samples before it
@@ -106,6 +115,14 @@ class Stream:
         r[LONGEST] = r[JITTER] = r[OVERRUNS] = 0
         loop._listener = self
 
+    def _pieces(self, copied: bool) -> list:
+        """Views of the buffers, or of new copies."""
+        return [
+            memoryview((buffer if copied else memoryview(buffer))[at : at + _SNAPSHOT_CELLS])
+            for buffer in self._buffers
+            for at in range(0, len(buffer), _SNAPSHOT_CELLS)
+        ]
+
     def _resume(self) -> None:
         r = self._r
         self._fresh, self._snapshot_at = True, r[SAMPLE] - SNAPSHOT_EVERY * self._every
@@ -116,10 +133,10 @@ class Stream:
         r = self._r
         # Finding room on the heap can take longer than a sample, so it comes first.
         try:
-            copies = [buffer[:] for buffer in self._buffers] if self._lent else list(self._copies)
+            copies = self._pieces(True) if self._lent else list(self._copies)
         except MemoryError:
             return False
-        pairs = list(zip(copies, self._buffers))
+        pairs = list(zip(copies, self._views))
         for _ in range(tries):
             sample, busy = r[SAMPLE], r[BUSY]
             for copy, buffer in pairs:

@@ -90,10 +90,10 @@ def _load(link: Link, named: list[str]) -> None:
 
 
 def ring_records(parts: Parts, decimation: int, free_heap_bytes: int) -> int:
-    """Enough to wait while a snapshot crosses a UART, if the heap has that beside two of them."""
+    """Enough to wait while a snapshot crosses a UART, if the heap has that beside one."""
     snapshot_bytes = 4 * sum(parts.sizes.values())
     wanted = int((_RING_S + snapshot_bytes / _UART_BYTES_A_S) / parts.rig.ts / decimation)
-    room = (free_heap_bytes - 2 * snapshot_bytes) // 4 // (4 * parts.row_width)
+    room = (free_heap_bytes - snapshot_bytes) // 3 // (4 * parts.row_width)
     return max(min(wanted, room, _MOST_RECORDS), _FEWEST_RECORDS)
 
 

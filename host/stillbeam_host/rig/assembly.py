@@ -127,16 +127,14 @@ class Assembly:
 
     def loop(self, hardware: Hardware) -> Loop:
         wiring = self.wiring
-
+        contents = [bytes(block.buffer) for block in wiring.blocks]
         loop = Loop(
             hardware,
             self.rig.ts,
             wiring.engine,
             [block.buffer for block in wiring.blocks],
             [block.handle for block in wiring.blocks],
-            tuple(
-                zip((bytes(p.buffer) for p in wiring.parts.values()), wiring.states, strict=True)
-            ),
+            (lambda: contents, wiring.states),
             wiring.plans(
                 lambda kernel, blocks: (kernel.bind(wiring.engine)[1], *blocks),
                 wiring.engine == "thumb",

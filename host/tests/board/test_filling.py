@@ -61,8 +61,8 @@ print(multi_mode_ekf, lqr, multi_mode_ekf.tones, lqr.gain, lqr.tuning, multi_mod
 print([getattr(multi_mode_ekf, name) for name in multi_mode_ekf.ESTIMATES])
 multi_mode_ekf.reset(); loop.reset(); print(loop)"""
     found = []
-    for layouts in (), package._LARGE_LAYOUTS["thumb"]:
-        monkeypatch.setitem(package._LARGE_LAYOUTS, "scalar", layouts)
+    for engines in (), ("scalar",):
+        monkeypatch.setattr(package, "_PRUNED", engines)
         with deployed(estimator=ESTIMATOR) as port, link.connect(port) as board:
             found.append((board.run(uses), board.run("print(multi_mode_ekf.layout)")))
     (named, names), (unnamed, fewer) = found

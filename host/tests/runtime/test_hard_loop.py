@@ -51,7 +51,7 @@ class Hardware:
 buffers = [array("i", REGISTERS)] + [array("f", [0] * size) for size in SIZES]
 plans = {0: (0, {0: (((stage, 2, 1), (kernel, 0, 1, 2, 3)), REPORTED)})}
 handles = [address(each, 0) for each in buffers]
-initial, names = ((b"", 0),) * 3, (("a",), (), ())
+initial, names = (None, (0,) * 3), (("a",), (), ())
 loop = Loop(Hardware(), 0.01, "thumb", buffers, handles, initial, plans, names, None, exchange)
 Stream(loop, len, 1, 32, RING_WORDS)
 tick, r, mail = loop._tick, buffers[0], [(buffers[2], 5, 1.5)]

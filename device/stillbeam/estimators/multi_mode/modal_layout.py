@@ -39,11 +39,11 @@ def _vectors(size: int, *names: str) -> tuple:
     return tuple((name, size) for name in names)
 
 
-def reported(n: int) -> tuple:
+def _reported(n: int) -> tuple:
     return ("position", ("angle", n), ("gain", n), "offset") + tone_layout.REPORTED
 
 
-def mode(n: int, sensors: int, inputs: int) -> tuple:
+def _mode(n: int, sensors: int, inputs: int) -> tuple:
     """In the order of their use, so that they load and store in blocks.
 
     Past the delay, a mode obeys ahead' = pole ahead + drive u. Its `pace` is about its angle, as
@@ -84,10 +84,9 @@ def mode(n: int, sensors: int, inputs: int) -> tuple:
     )
 
 
-def for_control(n: int, sensors: int, inputs: int) -> tuple:
-    """The beginning of the buffer."""
-    modes = table("mode", n, mode(n, sensors, inputs))
-    return HEALTH + reported(n) + tone_layout.for_control(sensors, inputs) + modes
+def _for_control(n: int, sensors: int, inputs: int) -> tuple:
+    modes = table("mode", n, _mode(n, sensors, inputs))
+    return HEALTH + _reported(n) + tone_layout.for_control(sensors, inputs) + modes
 
 
 def _observer(sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
@@ -105,7 +104,7 @@ def _observer(sensors: int, inputs: int, taps: int, extras: int, hums: int) -> t
     return table("sensor", sensors, sensor) + table("input", inputs, source) + fields
 
 
-def layout(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
+def _own(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
     # What the loops over the modes share. Each of `missed` gathers a prediction first.
     missed = _vectors(sensors, "frozen", "candidate", "reference", "of_reading", "of_input")
     shared = _vectors(inputs, "change", "notched_change") + ("valid", "direct", "spread")
@@ -118,5 +117,11 @@ def layout(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int)
         "diverged", "waiting", "waited", ("verdict", _VERDICT), ("admission", _ADMISSION),
         "window", "remaining",
     )  # fmt: skip
-    own = shared + _observer(sensors, inputs, taps, extras, hums) + window + TURNS + EVIDENCE
-    return for_control(n, sensors, inputs) + own + tone_layout.own(sensors, inputs)
+    rest = shared + _observer(sensors, inputs, taps, extras, hums) + window + TURNS + EVIDENCE
+    return rest + tone_layout.own(sensors, inputs)
+
+
+def layouts(n: int, sensors: int, inputs: int, taps: int, extras: int, hums: int) -> tuple:
+    """What a log holds; the buffer's beginning, which a controller reads; and the rest."""
+    rest = _own(n, sensors, inputs, taps, extras, hums)
+    return _reported(n), _for_control(n, sensors, inputs), rest

@@ -9,7 +9,7 @@ from ...core.estimator import SIGNALS, Estimator
 from ...core.layout import length, offset
 from ..disturbance import tone_layout
 from ..disturbance.tone_layout import TONES
-from . import modal_layout
+from .modal_layout import layouts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -66,8 +66,10 @@ class MultiModeEKF(Estimator):
         extras = tuple(int(each.get("sensor", 1)) - 1 for each in states)
         crosstalk_tap = sizes.index(max(sizes)) if any(sizes) and sensors == inputs == 1 else delay
 
-        self.reported, self.guess_hz = modal_layout.reported(n), float(modes[0]["frequency_hz"])
-        own = modal_layout.layout(n, sensors, inputs, taps, len(extras), len(hum)) + self.TUNING
+        self.guess_hz = float(modes[0]["frequency_hz"])
+        self.sizes = n, sensors, inputs, taps, len(extras), len(hum)
+        self.reported, self.for_control, rest = layouts(*self.sizes)
+        own = self.for_control + rest + self.TUNING
         options = delay, crosstalk_tap, extras, len(hum)
         numbers = (n, sensors, inputs, taps, delay, crosstalk_tap, len(hum))
         variant = "_%d_%dx%d_%d_%d_%d_%d_" % numbers + "".join(str(each) for each in extras)

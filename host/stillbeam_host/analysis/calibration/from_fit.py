@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import modal_model
+from stillbeam.companion import modal_layout, modal_model
 
 from ..modal import ModalFit
 from ..modal.delay import impulse_response
@@ -91,10 +91,19 @@ def _feedthrough(fits: Sequence[ModalFit]) -> np.ndarray:
     return np.vectorize(rounded, otypes=[float])(taps[:, :, : modal_model.MOST_TAPS])
 
 
+def _order(fits: Sequence[ModalFit]) -> list[int]:
+    """The lowest, then the others that the estimator follows singly: those that ring most."""
+    fit = fits[0]
+    ringing = np.linalg.norm(_seen(fits), axis=0) ** 2 / np.maximum(1 - np.abs(fit.poles), 1e-9)
+    ringing[fit.lowest] = np.inf
+    followed = np.argsort(-ringing)[: modal_layout.FOLLOWED]
+    return sorted(range(len(ringing)), key=lambda at: (at != fit.lowest, at not in followed))
+
+
 def from_fit(fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray) -> Plant:
     """`fits` and `noise` have an entry for each sensor."""
     more, ts = _lags(clearest(fits)), fits[0].ts
-    order = sorted(range(len(fits[0].poles)), key=lambda at: at != fits[0].lowest)
+    order = _order(fits)
     fits = [_delayed(fit, more) for fit in fits]
     return Plant(
         ts=ts,

@@ -44,7 +44,7 @@ def _files(rig: Rig, target: library.Target, watched: bool) -> dict[str, bytes]:
     files |= sorted(kernels.items(), key=lambda item: -len(item[1]))
     order = graphlib.TopologicalSorter({name: _imported_at_once(trees[name]) for name in trees})
     files |= library.printed({name: trees[name] for name in order.static_order()}, target)
-    files |= (library.packaged(f"stillbeam/{n}", s, target) for n, s in module.models.items())
+    files |= (library.packaged(f"stillbeam/{n}", s, target) for n, s in module.own_modules.items())
     return files | library.printed({"rig": tree}, target)
 
 

@@ -7,12 +7,14 @@ from stillbeam.companion import SIGNALS, Kernel, buffers, length, registers
 from ...rig.assembly import Assembly
 from ...rig.parts import Call, Reference
 from . import direct, drivers
+from .outlines import outlined
 
 LOOP_BUFFER, PART_BUFFERS = buffers.LOOP_BUFFER, buffers.PART_BUFFERS
+_CONTENTS = "rig_contents"
 
 
 class RigModule:
-    """`source` is for a board that runs `engine`. It needs `models` and `kernels`.
+    """`source` is for a board that runs `engine`. It needs `own_modules` and `kernels`.
 
     The kernels are compiled for `kernel_engine`. On `ulab` they are only the loop's own, which
     have no arrays to gain from, and whose named fields would not fit a board's heap.
@@ -32,7 +34,7 @@ class RigModule:
         self.kernel_engine = "scalar" if self._interpreted else engine
         self._names = {id(part): name for name, part in list(self._wiring.parts.items())[1:]}
         rig = assembly.rig
-        self.models = drivers.own_modules(rig)
+        self.own_modules = drivers.own_modules(rig)
         calls = list(assembly.calls.values())
         calls += [each for c in calls for each in c.arguments.values() if isinstance(each, Call)]
         self._kinds = list(dict.fromkeys(call.kind for call in calls))
@@ -60,14 +62,15 @@ class RigModule:
             f"_hardware = {kind}{wired}",
             *drivers.attaching(rig, "_hardware"),
             *["from stillbeam.measuring.tap import Tap", "_hardware = Tap(_hardware)"] * tapped,
-            "gc.collect()",
+            # What is large comes early, before small things have left the heap in pieces.
             *self._kernel_imports(),
             "gc.collect()",
+            *(() if self._interpreted else self._filled_buffers()),
             "from .loop import Loop",
             *self._exchange(plans),
             *(self._live_buffers() if self._interpreted else self._ready_buffers()),
-            f"_initial = tuple(zip(_contents[{LOOP_BUFFER}:], {self._wiring.states}))",
-            f"loop = Loop(_hardware, {rig.ts}, {engine!r}, _buffers, _handles, _initial,"
+            f"loop = Loop(_hardware, {rig.ts}, {engine!r}, _buffers, _handles,"
+            f" (_contents, {self._wiring.states}),"
             f" {plans}, {assembly.names()}, _parts, exchange, {watchdog_ms}, {self.direct})",
             *[f"loop._tick.wiring[{registers.LATE_WIRE}] = {late!r}"] * self._split,
             "__getattr__ = loop.part",
@@ -99,6 +102,7 @@ class RigModule:
             sizes = tuple(map(length, kernel.layouts))
             module = f".{kernel.name}_{self.kernel_engine}"
             lines += [
+                "gc.collect()",
                 f"from {module} import SIZES, step as _k{number}",
                 # Machine code has no bounds checks.
                 f"if SIZES != {sizes}: raise ImportError('files of two deploys are mixed')",
@@ -112,6 +116,8 @@ class RigModule:
             if not self._interpreted:  # the kernel has them compiled in
                 on_board |= {"f": None, "h": None}
             arguments = {key: on_board.get(key, value) for key, value in call.arguments.items()}
+            if not self._interpreted:
+                arguments = outlined(arguments, self._assembly.components[name])
             lines.append(f"{name} = {call._replace(arguments=arguments)!r}")
         estimators, controllers, filters = self._assembly.names()
         lines += [
@@ -132,7 +138,7 @@ class RigModule:
 
     def _handing_over(self, before: list[str], each_part: list[str]) -> list[str]:
         named = ", ".join(f"{name!r}: {name}" for name in self._assembly.calls)
-        start = f"_part._start = _contents[{PART_BUFFERS} + _at]"  # what its `reset` restores
+        start = f"_part._start = lambda _at=_at: _contents()[{PART_BUFFERS} + _at]"  # for `reset`
         body = [
             *before,
             f"for _at, _part in enumerate([{', '.join(self._names.values())}]):",
@@ -140,6 +146,20 @@ class RigModule:
             f"return {{{named}}}",
         ]
         return ["def _parts(_deliver):", *(f"    {line}" for line in body)]
+
+    def _filled_buffers(self) -> list[str]:
+        """`_contents` gives their first values again, for a reset."""
+        contents = tuple(bytes(block.buffer) for block in self._wiring.blocks)
+        fetch = [f"_contents = lambda: {contents}"]
+        if self._engine == "thumb":  # where a rig can be large, they wait in flash
+            self.own_modules[_CONTENTS] = f"CONTENTS = {contents}\n"
+            fetch = [
+                "def _contents():",
+                f"    delattr(__import__('stillbeam.{_CONTENTS}'), {_CONTENTS!r})",
+                f"    return __import__('sys').modules.pop('stillbeam.{_CONTENTS}').CONTENTS",
+            ]
+        filled = "[array('f' if _at else 'i', _c) for _at, _c in enumerate(_contents())]"
+        return [*fetch, f"_buffers = {filled}", "gc.collect()"]
 
     def _ready_buffers(self) -> list[str]:
         """They come filled from the PC, and components adopt them later."""
@@ -154,8 +174,6 @@ class RigModule:
             "    Component._deferring = False",
         ]
         return [
-            f"_contents = {tuple(bytes(block.buffer) for block in self._wiring.blocks)}",
-            "_buffers = [array('f' if _at else 'i', _c) for _at, _c in enumerate(_contents)]",
             f"_handles = {addresses if self._engine == 'thumb' else '_buffers'}",
             *self._handing_over(constructors, [f"_part.adopt(_buffers[{PART_BUFFERS} + _at])"]),
         ]
@@ -179,6 +197,7 @@ class RigModule:
             f"_signals = Block({SIGNALS}, 'ulab')",
             f"_buffers = [{', '.join(buffers)}]",
             f"_handles = _buffers + [{', '.join(views)}]",
-            "_contents = [bytes(_buffer) for _buffer in _buffers]",
+            "_made = [bytes(_buffer) for _buffer in _buffers]",
+            "_contents = lambda: _made",
             *self._handing_over([], []),
         ]

@@ -9,14 +9,25 @@ from stillbeam import __version__
 from ...compiler import engines
 from ...errors import UserError
 from ...rig import Assembly, Rig
-from . import archive, budget, classes, deferring, flash, library, merging, rewriting, trimming
+from . import (
+    archive,
+    budget,
+    classes,
+    deferring,
+    flash,
+    library,
+    merging,
+    outlines,
+    rewriting,
+    trimming,
+)
 from .generator import RigModule
 
 # Says what is installed: `record` needs the rig, and the next deploy the files to remove.
 MANIFEST = "stillbeam/installed.json"
 MANIFEST_VERSION = 1
 _LARGEST_FUSED = 8 * 1024  # a second copy of more would leave no heap to time, record or tune
-_LARGE_LAYOUTS = {"thumb": ("modal_layout", "tone_layout")}  # whose unused names are left out
+_PRUNED = ("thumb",)  # engines whose boards get no names for the fields that only kernels use
 _USERS_BYTES = 2048  # of flash, for their own scripts
 _MARK = "  # stillbeam"
 
@@ -63,15 +74,16 @@ def contents(rig: Rig, target: library.Target) -> dict[str, bytes]:
 
 def _of_rig(rig: Rig, target: library.Target, fuse: bool) -> dict[str, bytes]:
     with engines.watching() as kernels:
-        module = RigModule(Assembly(rig, "scalar"), target.engine, target.machine, fuse=fuse)
+        assembly = Assembly(rig, "scalar")
+        module = RigModule(assembly, target.engine, target.machine, fuse=fuse)
     rig_tree = rewriting.other_code(module.source, inside=True)
     homes = rewriting.public()
     extras = [homes[part.kind.__name__] for part in rig.extras]
     extras += [library.FILLING_CODE] * (homes["MultiModeEKF"] in extras)
     trees = library.needed([*rewriting.imported(rig_tree), *extras, "stream"], kernels, target)
     trees["rig"] = rig_tree
-    if library.FILLING_CODE not in trees:
-        trimming.unname_fields(trees, _LARGE_LAYOUTS.get(target.engine, ()))
+    if library.FILLING_CODE not in trees and target.engine in _PRUNED:
+        outlines.prune_layouts(trees, assembly.components.values())
     _merge(trees, [homes[part.kind.__name__] for part in rig.parts], target)
     if target.compiled:
         deferring.split_loop(trees)
@@ -83,7 +95,9 @@ def _of_rig(rig: Rig, target: library.Target, fuse: bool) -> dict[str, bytes]:
     files = library.printed(trees, target)
     files |= library.generated(kernels * (target.engine != "ulab"), target.engine, target)
     files |= library.generated(module.kernels, module.kernel_engine, target)
-    files |= dict(library.packaged(f"stillbeam/{n}", s, target) for n, s in module.models.items())
+    files |= dict(
+        library.packaged(f"stillbeam/{n}", s, target) for n, s in module.own_modules.items()
+    )
     return _finished(files, trees, target, rig=rig.table)
 
 

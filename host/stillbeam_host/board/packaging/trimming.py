@@ -8,14 +8,12 @@ import ast
 import builtins
 import functools
 import string
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import stillbeam
 
 from .deferring import REST
-from .merging import Trees
 from .rewriting import copied, paths
 
 # Every MicroPython has these names in its flash already. Source gets letters, which mislead no one.
@@ -125,20 +123,3 @@ def trimmed(tree: ast.Module, compiled: bool) -> ast.Module:
     for function, public in _functions(tree):
         _rename(function, public, outer, spare)
     return tree
-
-
-def _strings(tree: ast.Module) -> list[Any]:
-    return [n for n in ast.walk(tree) if isinstance(n, ast.Constant) and isinstance(n.value, str)]
-
-
-def unname_fields(trees: Trees, layouts: Sequence[str]) -> None:
-    """Blank each name in those modules that no other asks for. Every field keeps its place.
-
-    A name in a layout costs a board 32 bytes, and machine code needs none of them.
-    """
-    others = (node.value for name in trees if name not in layouts for node in _strings(trees[name]))
-    words = {word for text in others for word in text.replace("%d", "").split(".")}
-    asked = {word.rstrip(string.digits) for word in words}
-    for name in layouts:
-        for node in _strings(trees[name]) if name in trees else ():
-            node.value = node.value if node.value in asked else ""
