@@ -14,6 +14,7 @@ from .plant import Plant, polar, rounded
 from .tones import Tone
 
 _LEAST_DAMPING = 1e-4  # a fit to a short record can give less, or below zero
+_FAINT = 0.05  # of the median mode's peak
 _MOST_SLOW = 2  # for each sensor
 _LEAD, _MOST_LEAD = np.pi / 8, np.pi / 4
 
@@ -92,12 +93,11 @@ def _feedthrough(fits: Sequence[ModalFit]) -> np.ndarray:
 
 
 def _order(fits: Sequence[ModalFit]) -> list[int]:
-    """The lowest, then the others that the estimator follows singly: those that ring most."""
+    """The lowest first. Only the first few are followed singly, so among many the faint go last."""
     fit = fits[0]
-    ringing = np.linalg.norm(_seen(fits), axis=0) ** 2 / np.maximum(1 - np.abs(fit.poles), 1e-9)
-    ringing[fit.lowest] = np.inf
-    followed = np.argsort(-ringing)[: modal_layout.FOLLOWED]
-    return sorted(range(len(ringing)), key=lambda at: (at != fit.lowest, at not in followed))
+    peaks = np.linalg.norm(_seen(fits), axis=0) / np.maximum(1 - np.abs(fit.poles), 1e-9)
+    faint = (peaks < _FAINT * np.median(peaks)) & (len(peaks) > modal_layout.FOLLOWED)
+    return sorted(range(len(peaks)), key=lambda at: (at != fit.lowest, faint[at]))
 
 
 def from_fit(fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray) -> Plant:
