@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from stillbeam import LQR, MultiModeEKF
-from stillbeam_host.analysis.calibration import forces, prediction
+from stillbeam_host.analysis.calibration import descent, forces, prediction
 from stillbeam_host.analysis.calibration.design import design
 from stillbeam_host.analysis.calibration.feedback import Feedback
 from stillbeam_host.analysis.calibration.lqg import lqg_designs
@@ -131,3 +131,16 @@ def test_a_faint_mode_is_hard_to_reach_behind_any_kind_of_sensor(order):
 def test_a_design_that_achieves_little_says_why(modes, noise, delay, cause):
     said = " ".join(designed(plant_of(modes, noise, delay)).warnings)
     assert f"The cause is {cause}" in said if cause else not said
+
+
+def test_a_point_that_breaks_the_margin_is_repaired_and_not_paid_for_in_damping(monkeypatch):
+    plant = plant_of([(20, 0.01, 1, 1), (45, 0.01, 1, -1)], 0.001)
+    measured = plant.response(ANGLE)
+    measured[ANGLE > 0.8] *= 8
+    monkeypatch.setattr(descent, "telling", lambda *_: np.array([0]))
+    points = Points(ANGLE, measured)
+    gains = descent.descend(plant, points, [], LIMITS[:1]).gains(plant)
+    feedback = Feedback(plant, ANGLE, [])
+    Q = feedback.of_surprise(gains)
+    assert np.abs(feedback.return_difference(Q, measured)).min() >= 0.5
+    assert feedback.mismatch(Q, measured).max() <= 0.7

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
+from .feedback import Feedback, least_singular
 from .forces import sensor_sizes
 from .lqg import lqg_designs
 from .objective import Objective
 from .plant import Plant
-from .requirements import Points
+from .requirements import MARGIN, MOST_MISMATCH, Points, telling, worst
 from .stability import is_stable
 from .tuning import Gains, Tuning
 
 _STAGES = ((0.3, 110), (3.0, 70), (30.0, 50))  # the penalties' weight, and the most evaluations
+_REPAIRS = ((30.0, 50), (100.0, 50), (300.0, 50))  # follow while the margin is broken
 _FIRST_STEP = 0.1  # a share of the gains
 
 
@@ -49,13 +51,34 @@ def _improved(objective: Objective, start: Gains, strictness: float, evaluations
     return found if _usable(objective, found) else start
 
 
-def best_lqg(plant: Plant, points: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
+def _broken(objective: Objective, gains: Gains, measured: Points) -> np.ndarray:
+    """The indices of the points that break the margin most."""
+    feedback = Feedback(objective.plant, measured.angle, objective.cancelled)
+    Q = feedback.of_surprise(gains)
+    margin = least_singular(feedback.return_difference(Q, measured.response))
+    excess = np.maximum(MARGIN / margin, feedback.mismatch(Q, measured.response) / MOST_MISMATCH)
+    found = worst(objective.plant, measured, excess)
+    return found[excess[found] > 0.995]  # the rig's numbers are yet to be rounded
+
+
+def best_lqg(
+    plant: Plant, measured: Points, cancelled: Sequence[int], limits: np.ndarray
+) -> Tuning:
+    points = measured.at(telling(plant, measured))
     return Tuning.of(plant, _start(Objective(plant, points, cancelled, limits)))
 
 
-def descend(plant: Plant, points: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
-    objective = Objective(plant, points, cancelled, limits)
+def descend(plant: Plant, measured: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
+    """It looks at a few of the measured points, and adds any at which the margin breaks."""
+    watched = telling(plant, measured)
+    objective = Objective(plant, measured.at(watched), cancelled, limits)
     gains = _start(objective)
     for stage in _STAGES:
+        gains = _improved(objective, gains, *stage)
+    for stage in _REPAIRS:
+        if not len(broken := _broken(objective, gains, measured)):
+            break
+        watched = np.union1d(watched, broken)
+        objective = Objective(plant, measured.at(watched), cancelled, limits)
         gains = _improved(objective, gains, *stage)
     return Tuning.of(plant, gains)

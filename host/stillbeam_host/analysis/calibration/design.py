@@ -11,7 +11,7 @@ from .descent import best_lqg, descend
 from .feedback import Feedback, least_singular, regulator_poles
 from .in_phase import in_phase
 from .plant import Plant, rounded
-from .requirements import MARGIN, MOST_MISMATCH, Points, grid, telling
+from .requirements import MARGIN, MOST_MISMATCH, Points, grid
 from .tuning import Tuning
 
 _MINOR = 0.07  # of the lowest mode's energy: a cantilever's other modes have half as much
@@ -42,16 +42,16 @@ class Design(NamedTuple):
     warnings: list[str]
 
 
-def _search(plant: Plant, points: Points, limits: np.ndarray) -> tuple[Tuning, list[int]]:
+def _search(plant: Plant, measured: Points, limits: np.ndarray) -> tuple[Tuning, list[int]]:
     """With the hums to follow. Where one channel has only the lowest mode to damp, phases would
     gain little, and gains without them outlast a change of the other modes' shapes."""
-    plain = points.response[0].size == 1 and forces.higher_share(plant, limits) < _MINOR
+    plain = measured.response[0].size == 1 and forces.higher_share(plant, limits) < _MINOR
     draft, search = (in_phase, in_phase) if plain else (best_lqg, descend)
     cancelled = []
     if plant.hums:
-        gains = draft(plant, points, [], limits).gains(plant)
+        gains = draft(plant, measured, [], limits).gains(plant)
         cancelled = loud_hums(plant, grid(plant), gains, limits)
-    return search(plant, points, cancelled, limits), cancelled
+    return search(plant, measured, cancelled, limits), cancelled
 
 
 def _within_margin(
@@ -63,7 +63,7 @@ def _within_margin(
         gains = tuning.gains(plant)
         Q, radius = feedback.of_surprise(gains), np.abs(regulator_poles(plant, gains.K)).max()
         difference = feedback.return_difference(Q, measured)
-        mismatch = np.linalg.norm(Q @ (feedback.model - measured), 2, axis=(1, 2)).max()
+        mismatch = feedback.mismatch(Q, measured).max()
         if not (
             least_singular(difference).min() < MARGIN or mismatch > MOST_MISMATCH or radius > 1
         ):
@@ -78,7 +78,7 @@ def design(
 ) -> Design:
     """`measured` is (F, S, A), at each `angle` in radians a sample. `limits` are in volts."""
     limits = np.asarray(limits, float)
-    tuning, cancelled = _search(plant, telling(plant, angle, measured), limits)
+    tuning, cancelled = _search(plant, Points(angle, measured), limits)
     tuning, difference = _within_margin(plant, tuning, Feedback(plant, angle, cancelled), measured)
 
     gains, dense = tuning.gains(plant), grid(plant)

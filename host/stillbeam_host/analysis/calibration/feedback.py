@@ -102,6 +102,10 @@ class Feedback:
         one = np.eye(Q.shape[1])
         return np.linalg.solve(one + Q @ self.model, one + Q @ (self.model - response))
 
+    def mismatch(self, Q: np.ndarray, response: np.ndarray) -> np.ndarray:
+        """The gain around the loop through the model's error."""
+        return np.linalg.norm(Q @ (self.model - response), 2, axis=(1, 2))
+
 
 def as_real(poles: np.ndarray) -> np.ndarray:
     """The step of the states' real parts, followed by their imaginary parts."""

@@ -20,6 +20,7 @@ from .requirements import (
     SHIFTED_MARGIN,
     Points,
     grid,
+    telling,
 )
 from .tuning import Tuning
 
@@ -173,7 +174,10 @@ def _search(cost: _Cost, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.array([rounded(each, 3) for each in np.exp(best[1])])
 
 
-def in_phase(plant: Plant, points: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
+def in_phase(
+    plant: Plant, measured: Points, cancelled: Sequence[int], limits: np.ndarray
+) -> Tuning:
+    points = measured.at(telling(plant, measured))
     setting = _search(_Cost(plant, points, cancelled, limits[0]), *_bounds(plant, cancelled))
     damping, bandwidth, quadrature = _unpack(setting)
     plain = Tuning(bandwidth[:, None] + 0j, damping, None)

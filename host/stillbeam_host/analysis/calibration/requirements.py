@@ -19,6 +19,9 @@ class Points(NamedTuple):
     angle: np.ndarray
     response: np.ndarray
 
+    def at(self, indices: np.ndarray) -> "Points":
+        return Points(self.angle[indices], self.response[indices])
+
 
 def grid(plant: Plant, around_each: int = 30) -> np.ndarray:
     """Radians a sample, dense around each pole and each hum."""
@@ -31,10 +34,14 @@ def grid(plant: Plant, around_each: int = 30) -> np.ndarray:
     return angle[(angle > 0) & (angle <= np.pi)]
 
 
-def telling(plant: Plant, angle: np.ndarray, measured: np.ndarray) -> Points:
-    """Of the measured points between each two of the grid's, the furthest from the model."""
-    error = np.linalg.norm((measured - plant.response(angle)) / plant.noise[:, None], axis=(1, 2))
-    bands = np.searchsorted(grid(plant), angle)
-    order = np.lexsort((-error, bands))
-    chosen = order[np.unique(bands[order], return_index=True)[1]]
-    return Points(angle[chosen], measured[chosen])
+def worst(plant: Plant, measured: Points, badness: np.ndarray) -> np.ndarray:
+    """The index of the worst measured point between each two of the grid's."""
+    bands = np.searchsorted(grid(plant), measured.angle)
+    order = np.lexsort((-badness, bands))
+    return order[np.unique(bands[order], return_index=True)[1]]
+
+
+def telling(plant: Plant, measured: Points) -> np.ndarray:
+    """The indices of the points that are furthest from the model."""
+    error = (measured.response - plant.response(measured.angle)) / plant.noise[:, None]
+    return worst(plant, measured, np.linalg.norm(error, axis=(1, 2)))
