@@ -2,132 +2,101 @@
 
 #include "adoption.constants"
 
-INLINE float unobserved(const Filter *s, int i) {
-    return at_most(fabsf(COVARIANCE(i, i) / s->first_variance[i]), 1);
+INLINE void adopt_mode(const Filter *s, Mode *mode, float taken, float kept, float factor) {
+    float share = mode->pending * taken;
+    mode->pending = (mode->pending - share) * kept;
+    EACH(i, 3) mode->adopted[i] += (mode->proposed[i] - mode->adopted[i]) * share;
+    mode->adopted[0] += carry(s, mode, share);
+    SET(mode->state, towards(mode->state, mode->candidate, share));
+    SET(mode->reference, towards(mode->reference, mode->candidate, share));
+
+    Phasor pole = pole_at(mode, mode->adopted[0]), gain = {mode->adopted[1], mode->adopted[2]};
+    SET(mode->pole, pole);
+    EACH(a, INPUTS) {
+        Phasor calibrated = scaled(GET(mode->calibrated, a), factor), at_rest = times(calibrated, gain);
+        PUT(mode->calibrated, a, calibrated);
+        PUT(mode->static_, a, at_rest);
+        PUT(mode->drive, a, times(at_rest, (Phasor){1 - pole.re, -pole.im}));
+    }
+    mode->trust += share * (mode->deserved - mode->trust);
 }
 
-INLINE float noise_energy(const Filter *s) {
-    return (squared(s->noise_floor) + s->hum_power + s->leak) * s->window + TINY;
+INLINE void adopt(Filter *s, Filter *front) {
+    float factor = 1 + s->rescaled * s->actuator.change, taken = s->taken, kept = 1 - s->rescaled;
+    rescale(s, front, factor);
+    EACH_MODE(adopt_mode(s, mode, taken, kept, factor))
 }
 
-INLINE void propose(Filter *s, float noise) {
-    float held = 1 - above(s->energy.frozen / (CONTRADICTED * (s->energy.reference + noise)));
-    float proofs[MODES], doubt = 0, waiting = 0;
-    float per_missed = 1 / (s->energy.frozen + NOISE_FLOOR * noise);
-    float overall = at_most(s->energy.reference * per_missed, MOST_EVIDENCE);
-    EACH(m, MODES) {
-        float discount = m ? DISCOUNT : LOWEST_DISCOUNT, needed = m ? ODDS : LOWEST_ODDS;
-        float observed = 1 - above(unobserved(s, m) * (1 / SURE));
-        if (!m) observed *= 1 - above(s->total * s->last_mean / (STEADY_SHARE * s->energy.reference + TINY));
-        float own = at_most(1 + OWN_SHARE * s->explained[m] * per_missed, overall);
-        float evidence = 1 + observed * (own - 1);
-        s->odds[m] = clip(s->odds[m] * evidence * (1 / discount), 1, CREDIT * needed);
-        float proved = above(at_most(s->odds[m] * (1 / needed), evidence * (1 / STILL_BETTER)));
-        if (!m) proved *= above(s->parameters[MODES] * (1 / LEAST_GAIN));
-        doubt += proofs[m] = proved;
-        EACH(kind, 3) {
-            int i = kind * MODES + m;
-            s->proposed[i] += at_most(8 * proved, 1) * (s->parameters[i] - s->proposed[i]);
-        }
+INLINE float unobserved(const Mode *mode, int i) { return at_most(fabsf(variance(mode, i) * mode->first_information[i]), 1); }
+
+INLINE void forget_mode(Mode *mode, Pull pull, float failed) {
+    float kept = 1 - failed, before[3] = {0}, after[3] = {0};
+    pulled(pull, mode, before, after);
+    Phasor moved = mode->candidate;
+    EACH(i, 3) {
+        float old = mode->parameters[i], own = old - mode->adopted[i] - before[i];
+        float back = after[i] - before[i] - own * (unobserved(mode, i) * (PULL * kept) + failed);
+        float value = bounded(mode, i, old + back);
+        moved = plus(moved, scaled(GET(mode->slopes, i), value - old));
+        mode->tried[i] = value - mode->adopted[i];
+        mode->frozen[i] = mode->parameters[i] = value;
     }
-    s->waited = doubt > 0 ? 0 : s->waited + 1;
-    if (s->waited > LAPSES) held = 0;
-    s->restarted = at_most(s->renewed, 1);
-    s->renewed = at_least(s->renewed - 1, 0);
-    EACH(m, MODES) waiting += s->pending[m] = at_least(proofs[m], s->pending[m] * held) * (1 - s->restarted);
-    s->waiting = at_most(waiting, 1);
-    s->doubt = doubt;
-    s->actuator.pending *= 1 - s->restarted;
+    SET(mode->candidate, plus(scaled(moved, kept), scaled(mode->reference, failed)));
+    mode->explained = 0;
 }
 
-INLINE void judge(Filter *s) {
-    const Energy energy = s->energy;
-    float noise = noise_energy(s), negative = 0;
-    s->activity = above(energy.reading / (_QUIET * noise));
-    EACH(i, N) negative += COVARIANCE(i, i) - fabsf(COVARIANCE(i, i));
-    s->negative_variance = negative;
-    propose(s, noise);
-
-    float allowed = admitted(s, noise), follows = s->follow > 0, pending = s->actuator.pending, proved = 0;
-    float rescaled = s->rescaled = allowed > 0.5f || s->probed > 0 ? follows * pending : 0;
-    EACH(m, MODES) {
-        proved += s->proved[m] = s->pending[m] * (allowed * follows * (1 - at_least(pending, s->actuator.awaited)));
-        s->pending[m] = (s->pending[m] - s->proved[m]) * (1 - rescaled);
+INLINE void reopen(Mode *mode, float failed) {
+    float kept = 1 - failed, growth[3], added[3];
+    EACH(i, 3) {
+        float observed = 1 - unobserved(mode, i);
+        growth[i] = observed * (WIDENED * kept) + kept;
+        added[i] = mode->first_variance[i] * (observed * (REOPENED * kept) + failed);
     }
-    s->revisions += rescaled + at_most(proved, 1);
-    s->restarted = at_least(s->restarted, rescaled);
-    float failure = at_most(energy.frozen * (1 / WORSE), energy.candidate * (1 / NOT_LEARNING));
-    s->failed = at_least(above(failure / (energy.reference + TINY)), s->restarted);
-    float unsettled = s->doubt + pending + s->actuator.suspect + above(s->unproved * (1 / LINE));
-    s->doubt = at_most(unsettled, 1) * (1 - rescaled);
-    s->undecided = s->waiting * at_most(s->unproved, 1);
-    float ringing = s->waiting + at_most(s->admission.struck + s->admission.changing, 2);
-    s->proof_needed = PROOF * (1 + ringing + (energy.input > 0 ? 0 : 2));
-
-    float diverged = above(s->residual_energy / (DIVERGED * (energy.reading + noise)));
-    EACH(m, MODES) {
-        s->correction.im[m] *= 1 - 0.5f * diverged;
-        PUT(s->state, m, towards(GET(s->state, m), GET(s->reference, m), diverged));
-    }
-
-    float now = s->total / s->window, last = s->last_mean, before = s->mean_before;
-    float least = at_most(now, at_most(last, before)), most = at_least(now, at_least(last, before));
-    float step = OFFSET_STEP * (at_least(least, 0) + at_most(most, 0));
-    s->offset += step;
-    s->drift += DRIFT_STEP * step / s->window;
-    s->total = 0;
-    s->last_mean = now - step;
-    s->mean_before = last - step;
+    EACH(i, 3) FROM(j, i, 3) mode->P[pair(i, j)] = mode->P[pair(i, j)] * (growth[i] * growth[j]) + (i == j ? added[i] : 0);
 }
 
-INLINE void adopt(Filter *s) {
-    float *adopted = s->adopted;
-    if (s->rescaled > 0) rescale(s);
-    EACH(m, MODES) {
-        float share = s->proved[m];
-        Phasor found = GET(s->candidate, m);
-        PUT(s->state, m, towards(GET(s->state, m), found, share));
-        PUT(s->reference, m, towards(GET(s->reference, m), found, share));
-        EACH(kind, 3) {
-            int i = kind * MODES + m;
-            adopted[i] += share * (s->proposed[i] - adopted[i]);
-        }
-
-        Phasor pole = pole_of(s, adopted, m), rest = static_of(s, adopted, m);
-        PUT(s->pole, m, pole);
-        PUT(s->static_, m, rest);
-        PUT(s->drive, m, minus(rest, times(rest, pole)));
-        if (DELAY) PUT(s->over_delay, m, power(pole, DELAY));
-        s->angle[m] = adopted[m];
-        s->gain[m] = sqrtf(squared_size(rest));
-
-        int first = MODES + m, second = 2 * MODES + m;
-        float size = squared(adopted[first]) + squared(adopted[second]);
-        float doubt = (COVARIANCE(first, first) + COVARIANCE(second, second)) * GAIN_DOUBT;
-        s->trust[m] += share * (size * (1 + WEAK_GAIN) / (size + doubt + WEAK_GAIN) - s->trust[m]);
-    }
-}
-
-INLINE void forget(Filter *s) {
-    float failed = s->failed, kept = 1 - failed, growth[N], move[N];
-    EACH(i, N) {
-        float left = unobserved(s, i);
-        float back = (s->adopted[i] - s->parameters[i]) * (left * (PULL * kept) + failed);
-        s->frozen[i] = s->parameters[i] += back;
-        move[i] = back * kept;
-        growth[i] = kept / sqrtf(KEPT + (1 - KEPT) * left);
-        float reopened = (left - 1) * (-REOPENED * kept) + failed;
-        COVARIANCE(i, i) = COVARIANCE(i, i) * squared(growth[i]) + s->first_variance[i] * reopened;
-        EACH(j, i) COVARIANCE(j, i) *= growth[j] * growth[i];
-    }
-    EACH(m, MODES) {
-        Phasor restarted = scaled(GET(s->reference, m), failed);
-        PUT(s->candidate, m, after_moves(s, plus(scaled(GET(s->candidate, m), kept), restarted), m, move));
-        s->explained[m] = 0;
-    }
+INLINE void forget(Filter *s, Filter *front) {
     Energy *energy = &s->energy;
     energy->reading = energy->lowest = energy->input = energy->reference = energy->frozen = energy->candidate = 0;
-    forget_actuator(s);
+    forget_fit(s);
+    Pull pull = forget_together(s);
+    float failed = s->failed;
+    EACH_MODE(forget_mode(mode, pull, failed))
 }
 
-INLINE void weigh_actuator(Filter *s) { weigh(s, NOISE_FLOOR * noise_energy(s)); }
+INLINE void step_the_offsets(Filter *s) {
+    float per_sample = 1 / s->window;
+    EACH(i, SENSORS) {
+        float now = s->total[i] * per_sample, last = s->last_mean[i], before = s->mean_before[i];
+        float least = at_most(now, at_most(last, before)), most = at_least(now, at_least(last, before));
+        float step = OFFSET_STEP * (at_least(least, 0) + at_most(most, 0));
+        s->offsets[i] += step;
+        s->drift[i] += DRIFT_STEP * step * per_sample;
+        s->total[i] = 0, s->last_mean[i] = now - step, s->mean_before[i] = last - step;
+    }
+}
+
+/* Gives the size of the mode's static response. */
+INLINE float steady_mode(Mode *mode, float scale, float diverged, float at_rest[SENSORS][INPUTS]) {
+    EACH(i, SENSORS) {
+        Phasor safe = scaled(conjugate(shape(mode, i)), mode->safe_gain);
+        EACH(a, INPUTS) at_rest[i][a] -= real_product(GET(mode->static_, a), shape(mode, i));
+        PUT(mode->correction, i, towards(scaled(GET(mode->correction, i), scale), safe, 0.5f * diverged));
+    }
+    SET(mode->state, towards(mode->state, mode->reference, diverged));
+    return sqrtf(SIZE(mode->static_));
+}
+
+INLINE void steady(Filter *s, Filter *front) {
+    step_the_offsets(s);
+    float at_rest[SENSORS][INPUTS], scale = scale_together(s), diverged = s->diverged;
+    EACH(i, SENSORS) EACH(a, INPUTS) at_rest[i][a] = s->sensor[i].deflection[a] * (front->mode[0].adopted[1] - 1);
+    EACH_MODE(front->gain[m] = steady_mode(mode, scale, diverged, at_rest); front->angle[m] = mode->adopted[0])
+    EACH(i, SENSORS) EACH(a, INPUTS) s->sensor[i].at_rest[a] = at_rest[i][a];
+}
+
+INLINE void offer(Mode *mode) {
+    Phasor pole = mode->pole;
+    float pace = mode->pace = mode->trust * sqrtf(squared_size(shifted(pole, -1)));
+    EACH(a, INPUTS) PUT(mode->lever, a, times(scaled(pole, pace), inverse(GET(mode->drive, a))));
+}

@@ -52,41 +52,55 @@ OPTIONS = {
 FILTERS = (
     "ekf", "dkf", "euler_ekf", "euler_dkf", "hybrid_ekf", "kalman", "information", "augmented",
     "dual", "gdf", "multi_mode_3", "lqr_modes_3", "multi_mode_6", "lqr_modes_6",
+    "multi_mode_12", "lqr_modes_12",
 )  # fmt: skip
 # The C may differ from float64 by this share of a value, and so many times our own worst error.
 RELATIVE, MULTIPLE = 1e-4, 20
-# These fields only carry values into the kernel's loops, which C does in variables.
-SCRATCH = re.compile(
-    r"row\d+\.(direct|H|factor|move)|by_row|added|candidate_pole\...|missed|limited"
-)
+# By kernel: the fields that only carry values within a step, which C does in variables.
+SCRATCH = {
+    "multi_mode_ekf": re.compile(
+        r"change|notched_change|valid|direct|spread|predicted|weight|residual|limited"
+        r"|(missed|notched|verdict)\..*|common\.(slope|step|kept)"
+        r"|mode\d+\.(PH|pull\...|size)|input\d\.path\..."
+    ),
+    "lqr_modes": re.compile("planning|aiming|reaching"),
+}
 
 
 def _type(field: str, layout: tuple) -> str:
-    if layout == (("re",), ("im",)):
-        return "Phasor"
-    return "Stage" if any(inner == "P" for inner, *_ in fields(layout)) else field.title()
+    names = [name for name, *_ in fields(layout)]
+    if names == ["re", "im"]:
+        return f"Phasors{layout[0][1]}" if layout[0][1:] else "Phasor"
+    if names[0] == "at_peak.re":
+        return "Swing"
+    return "Stage" if "P" in names and field != "mode" else field.title()
 
 
 def _header(kernel: Any) -> str:
-    """The kernel's buffers as C structures, so that both start from the very same words."""
+    """The kernel's buffers as C structures, so that both start from the very same words.
+
+    A table is an array, and HAS_Type_member tells that a structure has that member.
+    """
     types: dict[str, str] = {}
 
     def declare(name: str, layout: tuple) -> str:
-        members = []
-        for entry in layout:
-            field, *shape = (entry,) if isinstance(entry, str) else entry
+        entries = [(entry,) if isinstance(entry, str) else entry for entry in layout]
+        members, marks = [], []
+        for field, *shape in entries:
             member = "static_" if field == "static" else field
+            marks.append(f"#define HAS_{name}_{field}\n")
             if shape and isinstance(shape[0], tuple):
                 table = field.rstrip(string.digits)
+                kind = declare(_type(table, shape[0]), shape[0])
                 if table == field:
-                    members.append(f"{declare(_type(field, shape[0]), shape[0])} {member};")
+                    members.append(f"{kind} {member};")
                 elif field == f"{table}0":
-                    count = sum(each[1:] == entry[1:] for each in layout)
-                    members.append(f"{declare(table.title(), shape[0])} {table}[{count}];")
+                    count = sum(bool(re.fullmatch(rf"{table}\d+", each)) for each, *_ in entries)
+                    members.append(f"{kind} {table}[{count}];")
             else:
                 sizes = "".join(f"[{shape[0] if size == SYMMETRIC else size}]" for size in shape)
                 members.append(f"float {member}{sizes};")
-        types[name] = f"typedef struct {{ {' '.join(members)} }} {name};\n"
+        types[name] = "".join([f"typedef struct {{ {' '.join(members)} }} {name};\n", *marks])
         return name
 
     for name, layout in zip(("Filter", "Signals"), kernel.layouts, strict=True):
@@ -97,10 +111,16 @@ def _header(kernel: Any) -> str:
 def _options(kernel: Any) -> Iterator[str]:
     """The numbers that are compiled into the kernel, and which elements its model has."""
     for position, option in enumerate(kernel.options):
-        if isinstance(option, tuple):
-            yield from (f'#define {field}_MARKS "{marks}"\n' for field, marks in option)
-        else:
+        if not isinstance(option, tuple):
             yield f"#define OPTION_{position} {int(option)}\n"
+        elif all(isinstance(each, int) for each in option):
+            yield f"#define OPTION_{position} {{{', '.join(map(str, option))}}}\n"
+        else:
+            yield from (f'#define {field}_MARKS "{marks}"\n' for field, marks in option)
+
+
+def _stem(kernel: Any) -> str:
+    return kernel.equations.rpartition(".")[2].removesuffix("_equations")
 
 
 def _equations(name: str) -> str | None:
@@ -120,7 +140,7 @@ def _constants(module: str) -> str:
 
 
 def build(kernel: Any, *flags: str) -> Emulator:
-    name = kernel.equations.rpartition(".")[2].removesuffix("_equations")
+    name = _stem(kernel)
     if not shutil.which(GCC):
         raise UserError(f"{GCC} is not on PATH: install gcc-arm-none-eabi")
     with tempfile.TemporaryDirectory() as folder:
@@ -138,27 +158,31 @@ def build(kernel: Any, *flags: str) -> Emulator:
         return Emulator(Path(folder, "step.bin").read_bytes(), engines.routine(kernel).sizes)
 
 
-def _needless(layout: tuple) -> Iterator[int]:
-    """The scratch fields of a filter with a table of rows, and the lower triangle of its P."""
-    if any(name == "by_row" for name, *_ in fields(layout)):
-        for name, start, size, _ in fields(layout):
-            if SCRATCH.fullmatch(name):
+def _needless(kernel: Any) -> Iterator[int]:
+    """The elements of its scratch fields."""
+    if scratch := SCRATCH.get(_stem(kernel)):
+        for name, start, size, _ in fields(kernel.layouts[0]):
+            if scratch.fullmatch(name):
                 yield from range(start, start + size)
-            elif row := re.fullmatch(r"row(\d+)\.P", name):
-                yield from range(start, start + int(row[1]))
 
 
 def _outcomes(run: Callable, watch: benchmark.Watch, typecode: str = "f") -> np.ndarray:
-    """The filter's buffer after each of the case's steps, with only its upper triangles."""
-    pairs, rows = list(mirrors(watch.kernel.layouts[0])), []
+    """The filter's buffer after each of the case's steps, with only its upper triangles.
+
+    Its scratch fields start as NaN, which shows if a step needs what one held before.
+    """
+    pairs, needless = list(mirrors(watch.kernel.layouts[0])), list(_needless(watch.kernel))
+    rows = []
     for before in watch.steps:
         own, signals = (array(typecode, buffer) for buffer in before)
         for below, above in pairs:
             own[below] = own[above]
+        for element in needless:
+            own[element] = np.nan
         run(own, signals)
         rows.append(own)
     outcomes = np.array(rows, dtype=float)
-    outcomes[:, [*(below for below, _ in pairs), *_needless(watch.kernel.layouts[0])]] = 0
+    outcomes[:, [*(below for below, _ in pairs), *needless]] = 0
     return outcomes
 
 

@@ -33,3 +33,6 @@ INLINE float dot(int n, const float *a, const float *b) {
     EACH(i, n) sum += a[i] * b[i];
     return sum;
 }
+
+/* flag > 0, from its bits, which are quicker to test than its value. */
+INLINE bool raised(const float *flag) { return *(const int32_t __attribute__((may_alias)) *)flag > 0; }

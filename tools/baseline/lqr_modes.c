@@ -1,29 +1,39 @@
 /* lqr_modes_equations.py. Its second buffer is the estimator's. */
 
 #include "dense.h"
+#include "addressing.h"
 #include "phasors.h"
+#include "resonances.h"
 
 #define MODES LENGTH(damping)
+#define OUTPUTS LENGTH(output)
+#define SENSORS LENGTH(output[0].per_tone[0].re)
+#define ONE_PATH (SENSORS == 1 && OUTPUTS == 1)
 
 #include "cancelling.h"
 
-void step(Filter *restrict s, const Signals *restrict modes) {
-    float rate[MODES], total = 0, u = 0;
+INLINE void solve(Filter *s, const Signals *estimate) {
+    float rate = 0;
+    EACH(m, MODES) rate += s->damping[m] * estimate->mode[m].pace;
+    float share = 2 / (1 + rate);
     EACH(m, MODES) {
-        float chord = sqrtf(squared(modes->pole.re[m] - 1) + squared(modes->pole.im[m]));
-        total += rate[m] = s->damping[m] * modes->trust[m] * chord;
+        const Mode *mode = ROW(estimate, m);
+        float scale = s->damping[m] * share;
+        EACH(o, OUTPUTS) PUT(s->output[o].K, m, scaled(times(GET(mode->lever, o), GET(s->output[o].weight, m)), scale));
     }
-    float share = 2 / (1 + total);
+}
+
+void step(Filter *restrict s, const Signals *restrict estimate) {
+    if (raised(&estimate->tended)) plan(s, estimate);
+    else if (raised(&estimate->aimed)) respond(s, estimate, true, ONE_PATH);
+    else if (!ONE_PATH && raised(&estimate->reached)) respond(s, estimate, false, true);
+    else if (raised(&s->solving)) solve(s, estimate);
+    FORGET_LOADS;
+    float u[OUTPUTS] = {0};
+    cancel(s, estimate, u);
     EACH(m, MODES) {
-        Phasor drive = GET(modes->drive, m);
-        float unit = 1 / (fabsf(drive.re) + fabsf(drive.im) + TINY);
-        Phasor direction = scaled((Phasor){drive.re, -drive.im}, unit);
-        float size = rate[m] * unit / (squared_size(direction) + TINY) * share;
-        Phasor K = scaled(times(GET(modes->pole, m), direction), size);
-        s->K[0][m] = K.re;
-        s->K[1][m] = -K.im;
-        u -= times(K, GET(modes->ahead, m)).re;
+        const Mode *mode = ROW(estimate, m);
+        EACH(o, OUTPUTS) u[o] -= real_product(GET(s->output[o].K, m), mode->ahead);
     }
-    u += cancel(s, modes);
-    s->u = within(u, 1e38f) ? clip(u, s->limits[0], s->limits[1]) : 0;
+    EACH(o, OUTPUTS) s->u[o] = within(u[o], 1e38f) ? clip(u[o], limits(s, o)[0], limits(s, o)[1]) : 0;
 }

@@ -5,149 +5,195 @@
 
 #define DELAY OPTION_0
 #define TAP OPTION_1
-#define EXTRAS OPTION_2
-#define HUMS OPTION_3
-#define TAPS LENGTH(inputs)
-/* Without it GCC keeps what it has loaded for a later stage, and so spills it to the stack. */
-#define FORGET_LOADS __asm__ volatile("" ::: "memory")
+#ifndef BETWEEN_MODES
+#define BETWEEN_MODES FORGET_LOADS
+#endif
 
-INLINE float above(float ratio) { return clip(8 * (ratio - 1), 0, 1); }
-
+#include "addressing.h"
 #include "phasors.h"
+#include "resonances.h"
+#include "channels.h"
+#include "tone_tracking.h"
+#include "modal_observer.h"
+#include "together.h"
 #include "candidate.h"
 #include "actuator.h"
 #include "admission.h"
+#include "evidence.h"
 #include "adoption.h"
-#include "tone_tracking.h"
 #include "tone_search.h"
 #include "tone_response.h"
 #include "tone_tending.h"
 
-INLINE void look_ahead(Filter *s) {
-    EACH(m, MODES) {
-        Phasor ahead = plus(GET(s->state, m), scaled(GET(s->static_, m), s->inputs[DELAY]));
-        if (DELAY) {
-            Phasor pole = GET(s->pole, m);
-            float trace = pole.re + pole.re, determinant = squared_size(pole), newer = 0, older = 0;
-            BACK(age, DELAY) {
-                float next = trace * newer - determinant * older + s->inputs[age];
-                older = newer;
-                newer = next;
-            }
-            Phasor pending = {newer - pole.re * older, pole.im * older};
-            ahead = plus(times(GET(s->over_delay, m), ahead), times(GET(s->drive, m), pending));
+/* The filters that run on every mode. */
+enum { STATE = 1, REFERENCE = 2, OF_READING = 4, OF_INPUT = 8, CANDIDATE = 16, ALL = 31 };
+
+INLINE void take_inputs(Filter *s, const Filter *front, Sample *now, const float *u) {
+    bool still = false;
+    EACH(a, INPUTS) {
+        float *held = s->input[a].held, volts = within(u[a], LARGEST_SAMPLE) ? u[a] : 0, in_tones = 0;
+        now->newest[a] = volts;
+        EACH(age, TAPS) {
+            float older = held[age];
+            EACH(i, SENSORS) now->direct[i] += s->sensor[i].feedthrough[a][age] * volts;
+            if (age == 0) still |= volts == older;
+            if (age == DELAY) now->arriving[a] = volts, now->change[a] = volts - older;
+            held[age] = volts;
+            volts = older;
         }
-        PUT(s->ahead, m, ahead);
+        EACH(t, TRACKERS) in_tones += front->tone[t].in_input.re[a];
+        now->notched.input[a] = now->arriving[a] - in_tones;
+        now->notched_change[a] = now->notched.input[a] - s->last_input[a];
+        s->last_input[a] = now->notched.input[a];
     }
+    if (still) s->admission.clamped += 1;
+    s->energy.input += dot(INPUTS, now->notched.input, now->notched.input);
 }
 
-INLINE float observe(Filter *s, float y, float step, bool valid) {
-    Phasor state[MODES];
-    EACH(m, MODES) {
-        state[m] = times(GET(s->pole, m), minus(GET(s->state, m), scaled(GET(s->static_, m), step)));
-        y -= state[m].re;
+INLINE void take_readings(Filter *s, Filter *front, Sample *now, const Signals *signals) {
+    float size = 0;
+    EACH(i, SENSORS) size += fabsf(signals->y[i]);
+    EACH(a, INPUTS) size += fabsf(signals->u[a]);
+    if (!within(size, LARGEST_SAMPLE)) {
+        front->skipped += 1;
+        return;
     }
-    float innovation = s->innovation = valid ? y : 0;
-    EACH(m, MODES) PUT(s->state, m, plus(state[m], scaled(GET(s->correction, m), innovation)));
-    return y;
+    now->valid = 1;
+    if (__builtin_expect(s->started <= 0, false)) {
+        s->started = 1;
+        EACH(i, SENSORS) s->offsets[i] = signals->y[i] * s->scale[i];
+    }
+    EACH(i, SENSORS) now->y[i] = signals->y[i] * s->scale[i] - s->offsets[i];
+    s->energy.reading += energy_of(now->y);
 }
 
-INLINE void test_the_model(Filter *s, bool valid) {
-    float volts = s->notched.input, step = volts - s->last_input, deflection = s->deflection * volts;
-    float missed = s->notched.modal - (s->adopted[MODES] - 1) * deflection;
-    Phasor reference[MODES];
-    s->last_input = volts;
-    EACH(m, MODES) {
-        reference[m] = times(GET(s->pole, m), minus(GET(s->reference, m), scaled(GET(s->static_, m), step)));
-        missed -= reference[m].re;
+INLINE void predict(const Filter *s, Sample *now, Mode *mode, Predicted *next, int m, int filters) {
+    if (filters & STATE) predict_state(now, mode, next);
+    if (filters & REFERENCE) {
+        next->reference = times(mode->pole, minus(mode->reference, WEIGHTED(mode->static_, now->notched_change)));
+        subtract_seen(now->missed.reference, mode, next->reference);
     }
-    if (!valid) missed = 0;
-    EACH(m, MODES) PUT(s->reference, m, shifted(reference[m], s->wide[m] * missed));
-    s->energy.reference += squared(missed);
-    s->energy.lowest += 2 * squared(s->candidate.im[0]);
-    s->energy.input += squared(volts);
-    if (s->inputs[0] == s->inputs[1]) s->admission.clamped += 1;
-    s->total += missed;
-    regress(s, missed, valid);
+    if (filters & OF_READING) subtract_seen(now->missed.of_reading, mode, next->of_reading = times(mode->pole, mode->of_reading));
+#ifdef HAS_Mode_of_input
+    if (filters & OF_INPUT) subtract_seen(now->missed.of_input, mode, next->of_input = times(mode->pole, mode->of_input));
+#endif
+    if (filters & CANDIDATE) predict_candidate(s, now, mode, next, m);
+}
+
+INLINE void innovate(Filter *s, Filter *front, Sample *now, const Predicted *lowest, int filters) {
+    if (filters & STATE) innovate_state(s, front, now);
+    if (filters & REFERENCE) {
+        float beyond = front->mode[0].adopted[1] - 1, *missed = now->missed.reference;
+        EACH(i, SENSORS) {
+            missed[i] = (now->notched.modal[i] - deflection(s, i, now->notched.input) * beyond + missed[i]) * now->valid;
+            s->total[i] += missed[i];
+        }
+        s->energy.reference += energy_of(missed);
+    }
+    if (filters & OF_READING)
+        EACH(i, SENSORS) now->missed.of_reading[i] = (now->notched.reading[i] + now->missed.of_reading[i]) * now->valid;
+    if (filters & OF_INPUT) {
+        if (ONE_PATH) now->missed.of_input[0] = (now->missed.of_input[0] + s->input[0].held[TAP]) * now->valid;
+        regress(s, front, now);
+    }
+    if (filters & CANDIDATE) innovate_candidate(s, front, now, lowest);
+}
+
+INLINE void correct(const Sample *now, Mode *mode, const Predicted *next, int m, int filters) {
+    if (filters & STATE) correct_state(now, mode, next);
+    if (filters & REFERENCE) SET(mode->reference, corrected(mode, next->reference, now->missed.reference));
+    if (filters & OF_READING) SET(mode->of_reading, corrected(mode, next->of_reading, now->missed.of_reading));
+#ifdef HAS_Mode_of_input
+    if (filters & OF_INPUT) SET(mode->of_input, corrected(mode, next->of_input, now->missed.of_input));
+#endif
+    if (filters & CANDIDATE) correct_candidate(now, mode, next, m);
+}
+
+INLINE void run(Filter *s, Filter *front, Sample *now, int filters) {
+    Predicted next[MODES];
     FORGET_LOADS;
-    learn(s, s->notched.modal, step, deflection, valid);
+    EACH_MODE(predict(s, now, mode, &next[m], m, filters))
+    innovate(s, front, now, next, filters);
+    EACH_MODE(correct(now, mode, &next[m], m, filters))
 }
 
-INLINE void review_the_tones(Filter *s) {
+INLINE void review(Filter *s, Filter *front) {
+#ifdef EXTRAS
     EACH(k, EXTRAS) {
         float size = sqrtf(squared_size(GET(s->extra, k))), most = s->extra_most[k];
         if (size > most) PUT(s->extra, k, scaled(GET(s->extra, k), most / size));
     }
+#endif
     judge_scout(s);
-    review(s);
+    review_tones(s, front);
+    float failed = s->failed;
+    EACH_MODE(reopen(mode, failed))
 }
 
-INLINE void take_turn(Filter *s) {
-    s->elapsed = s->forgetting > 0 ? 1 : s->elapsed + 1;
-    s->sending = s->searching;
-    s->searching = s->forgetting;
-    s->forgetting = s->adopting;
-    s->adopting = s->judging;
-    s->judging = s->weighing;
-    s->weighing = fabsf(s->elapsed + 3 - s->window) < 0.5f;
-    float busy = s->sending + s->searching + s->forgetting + s->adopting + s->judging + s->weighing;
-    s->tending = s->trackers > 0 ? 1 - busy : 0;
+INLINE void take_turn(Filter *s, Filter *front) {
+    front->aimed = front->reached = front->tended = 0;
+    bool weighing = s->remaining <= 0;
+    s->weighing = weighing;
+    s->remaining += weighing ? s->window - 1 : -1;
     FORGET_LOADS;
-    if (s->tending > 0) tend(s);
-    else if (s->forgetting > 0) forget(s);
-    else if (s->adopting > 0) adopt(s);
-    else if (s->judging > 0) judge(s);
-    else if (s->weighing > 0) weigh_actuator(s);
-    else if (s->searching > 0) review_the_tones(s);
-    else if (s->sending > 0) send_scout(s);
+    if (raised(&s->sending)) {
+        send_scout(s);
+        EACH_MODE(offer(mode))
+        s->sending = 0;
+    } else if (raised(&s->searching)) {
+        review(s, front);
+        s->searching = 0, s->sending = 1;
+    } else if (raised(&s->aligning)) {
+        EACH_MODE(look_ahead(s, mode))
+        s->aligning = 0, s->searching = 1;
+    } else if (raised(&s->steadying)) {
+        steady(s, front);
+        s->steadying = 0, s->aligning = 1;
+    } else if (raised(&s->forgetting)) {
+        forget(s, front);
+        s->forgetting = 0, s->steadying = 1;
+    } else if (raised(&s->adopting)) {
+        adopt(s, front);
+        s->adopting = 0, s->forgetting = 1;
+    } else if (raised(&s->judging)) {
+        judge(s, front);
+        s->judging = 0, s->adopting = 1;
+    } else if (raised(&s->proving)) {
+        prove(s, front);
+        s->proving = 0, s->judging = 1;
+    } else if (weighing) {
+        weigh_actuator(s, front);
+        s->weighing = 0, s->proving = 1;
+    } else if (raised(&s->tending)) {
+        tend(s, front);
+        s->tending = 0, front->tended = 1;
+    } else if (!ONE_PATH && raised(&s->reaching)) {
+        respond(s, front, false, true);
+        s->reaching = 0, s->tending = front->reached = 1;
+    } else if (raised(&s->trackers)) {
+        aim(s, front);
+        respond(s, front, true, ONE_PATH);
+        front->aimed = 1;
+        if (ONE_PATH) s->tending = 1;
+        else s->reaching = 1;
+    }
 }
 
-void step(Filter *restrict s, const Signals *restrict signals) {
-    float y = signals->y[0], u = signals->u[0];
-    bool valid = within(fabsf(y) + fabsf(u), LARGEST_SAMPLE);
-    if (!valid) {
-        s->skipped += 1;
-        y = s->offset;
-        if (!within(u, LARGEST_SAMPLE)) u = 0;
-    }
-    float direct = 0;
-    EACH(i, TAPS) {
-        float older = s->inputs[i];
-        direct += s->feedthrough[i] * (s->inputs[i] = u);
-        u = older;
+void step(Filter *front, const Signals *signals) {
+    Filter *s = anchored(front, offsetof(Filter, energy));
+    Sample now = {0};
+    take_inputs(s, front, &now, signals->u);
+    take_readings(s, front, &now, signals);
+    /* Fewer filters at once stay in registers, but several sensors' shapes are best loaded once. */
+    if (SENSORS > 1) {
+        run(s, front, &now, ALL);
+    } else {
+        run(s, front, &now, STATE | REFERENCE);
+        run(s, front, &now, OF_READING | OF_INPUT);
+        run(s, front, &now, CANDIDATE);
     }
     FORGET_LOADS;
-    float arriving = s->inputs[DELAY], input_step = arriving - s->inputs[DELAY + 1];
-
-    float offset = s->started > 0 ? s->offset : y;
-    y -= offset;
-    if (valid) s->started = 1, s->energy.reading += y * y;
-    Phasor extra[EXTRAS];
-    float hum = 0;
-    EACH(k, EXTRAS) {
-        extra[k] = times(GET(s->extra_pole, k), GET(s->extra, k));
-        extra[k] = plus(extra[k], scaled(GET(s->extra_drive, k), arriving));
-        hum += extra[k].re;
-    }
-    y -= hum;
-
-    float modal = y - direct;
-    float missed = observe(s, modal - (s->adopted[MODES] - 1) * (s->deflection * arriving), input_step, valid);
-    float limited = clip(s->innovation, -s->hum_limit, s->hum_limit);
-    s->valid = valid;
-    s->position = y - missed;
-    s->offset = offset + (s->offset_gain * limited + s->drift);
-    EACH(k, EXTRAS) {
-        extra[k].re += s->extra_gain[k] * limited;
-        PUT(s->extra, k, extra[k]);
-    }
-    if (!valid) y -= missed, modal -= missed;
-    follow(s, y, modal, arriving, valid);
-    FORGET_LOADS;
-    listen(s);
-    FORGET_LOADS;
-    test_the_model(s, valid);
-    take_turn(s);
-    FORGET_LOADS;
-    look_ahead(s);
+    listen(s, &now);
+    if (raised(&s->trackers)) follow(s, front, &now);
+    take_turn(s, front);
 }

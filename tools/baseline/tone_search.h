@@ -2,33 +2,56 @@
 
 #include "tone_search.constants"
 
-INLINE void listen(Filter *s) {
-    Scout *scout = &s->scout;
-    float heard = scout->in_reading > 0 ? s->notched.reading : s->residual, error = heard - scout->phasor.re;
-    EACH(i, LENGTH(bin)) {
-        Bin *bin = &s->bin[i];
-        float newest = bin->trace * bin->newer - bin->determinant * bin->older + heard;
-        bin->older = bin->newer;
-        bin->newer = newest;
+#define BANDS LENGTH(bins.newer)
+
+INLINE float attended(const Filter *s, const float signals[SENSORS]) {
+    return SENSORS > 1 ? dot(SENSORS, s->attended, signals) : signals[0];
+}
+
+INLINE void attend(Filter *s) {
+    int loudest = 0;
+    float best = s->loudness[0];
+    FROM(i, 1, SENSORS) if (s->loudness[i] > best) loudest = i, best = s->loudness[i];
+    EACH(i, SENSORS) {
+        if (s->scouting <= 0) s->attended[i] = i == loudest;
+        s->loudness[i] *= SHARE_KEPT;
     }
-    scout->energy += squared(heard);
-    scout->missed += squared(error);
-    scout->turn = turned(scout->turn, bend(scout->phasor, scout->width, error));
-    advance(&scout->phasor, scout->width * error, scout->turn);
-    scout->width -= NARROWING * squared(scout->width);
+}
+
+INLINE void listen(Filter *s, const Sample *now) {
+    Scout *scout = &s->scout;
+    Bins *bins = &s->bins;
+    float heard = scout->in_reading > 0 ? attended(s, now->notched.reading) : attended(s, now->residual);
+    if (SENSORS > 1) EACH(i, SENSORS) s->loudness[i] += squared(now->limited[i]);
+    EACH(b, BANDS) {
+        float newer = bins->newer[b], newest = bins->trace[b] * newer - bins->determinant[b] * bins->older[b] + heard;
+        bins->older[b] = newer;
+        bins->newer[b] = newest;
+    }
+    Phasor phasor = scout->phasor;
+    float error = heard - phasor.re, width = scout->width;
+    scout->energy += heard * heard;
+    scout->missed += error * error;
+    Phasor turn = turned(scout->turn, bend(width, squared_size(phasor), error * error, error * phasor.im));
+    SET(scout->turn, turn);
+    SET(scout->phasor, times(shifted(phasor, width * error), turn));
+    scout->width = width - NARROWING * width * width;
 }
 
 INLINE float hum_level(const Filter *s, Phasor turn) {
-    float least = 0, near = squared(SCOUT_WIDTH * s->tone_pace);
-    EACH(k, HUMS)
-        if (squared_size(minus(GET(s->hum_turn, k), (Phasor){turn.re, fabsf(turn.im)})) < near)
-            least += OVER_HUM * s->hum_powers[k];
+    float least = 0;
+#ifdef HAS_Filter_hum_turn
+    EACH(k, LENGTH(hum_powers)) {
+        float apart = squared_size(minus(GET(s->hum_turn, k), (Phasor){turn.re, fabsf(turn.im)}));
+        if (apart < squared(SCOUT_WIDTH * s->tone_pace)) least += OVER_HUM * s->hum_powers[k];
+    }
+#endif
     return least;
 }
 
 INLINE void judge_scout(Filter *s) {
     Scout *scout = &s->scout;
-    scout->turn = on_the_circle(scout->turn);
+    SET(scout->turn, on_the_circle(scout->turn));
     bool narrow = scout->width < SCOUT_WIDTH * s->tone_pace;
     scout->held = narrow ? SHARE_KEPT * scout->held + scout->energy - scout->missed : 0;
     scout->heard = narrow ? SHARE_KEPT * scout->heard + scout->energy : 0;
@@ -45,18 +68,18 @@ INLINE void judge_scout(Filter *s) {
 }
 
 INLINE void send_scout(Filter *s) {
-    Strongest best = {0, 0, 1};
-    EACH(i, LENGTH(bin)) {
-        Bin bin = s->bin[i];
-        float power = (bin.newer * (bin.newer - bin.trace * bin.older) + bin.determinant * squared(bin.older)) * bin.weight;
-        if (power > best.power) best = (Strongest){power, bin.trace, bin.determinant};
-    }
-    s->strongest = best;
+    if (SENSORS > 1) attend(s);
     if (s->scouting > 0) return;
     Scout *scout = &s->scout;
-    float cos = 0.5f * best.trace / sqrtf(best.determinant);
-    s->scouting = best.power > squared(s->noise_floor);
-    scout->turn = (Phasor){cos, sqrtf(fabsf(1 - cos * cos))};
+    const Bins *bins = &s->bins;
+    float most = 0, cos = 0;
+    EACH(b, BANDS) {
+        float newer = bins->newer[b], older = bins->older[b];
+        float power = (newer * (newer - bins->trace[b] * older) + bins->determinant[b] * older * older) * bins->weight[b];
+        if (power > most) most = power, cos = bins->cos[b];
+    }
+    s->scouting = most > squared(s->noise_floor);
+    scout->turn.re = cos, scout->turn.im = sqrtf(fabsf(1 - cos * cos));
     scout->width = s->scouting * at_most(FIRST_WIDTH * sqrtf(fabsf(2 - 2 * cos)), 0.5f);
     scout->phasor.re = scout->phasor.im = scout->held = scout->heard = scout->windows = 0;
 }

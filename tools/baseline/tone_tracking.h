@@ -2,61 +2,67 @@
 
 #include "tone_tracking.constants"
 
-#define EACH_TONE(t) EACH(t, LENGTH(tone))
+#define TRACKERS LENGTH(tone)
+#define ADVANCE(field, i, correction, turn) PUT(field, i, times(shifted(GET(field, i), correction), turn))
 
-INLINE float bend(Phasor phasor, float width, float error) {
-    return -0.25f * error * squared(width) * phasor.im / (squared_size(phasor) + (PULL_IN * error * error + TINY));
+INLINE float bend(float width, float power, float error_power, float lead) {
+    return -0.25f * width * width * lead / (power + (PULL_IN * error_power + TINY));
 }
 
-INLINE Phasor turned(Phasor turn, float angle) { return plus(turn, scaled((Phasor){-turn.im, turn.re}, angle)); }
-INLINE void advance(Phasor *phasor, float correction, Phasor turn) { *phasor = times(shifted(*phasor, correction), turn); }
+INLINE Phasor turned(Phasor turn, float small_angle) { return plus(turn, scaled(ahead_by_a_quarter(turn), small_angle)); }
 
-INLINE void follow(Filter *s, float reading, float modal, float volts, bool valid) {
-    float residual = s->innovation, pace = LAG_PACE * s->tone_pace;
-    EACH_TONE(t) {
-        reading -= s->tone[t].in_reading.re;
-        modal -= s->tone[t].in_modal.re;
-        volts -= s->tone[t].in_input.re;
-        residual -= s->tone[t].phasor.re;
+INLINE void subtract_tones(Filter *s, Filter *front, Sample *now, const float reading[SENSORS], const float modal[SENSORS]) {
+    EACH(i, SENSORS) {
+        float in_reading = 0, in_modal = 0, in_innovation = 0;
+        EACH(t, TRACKERS) {
+            in_reading += front->tone[t].in_reading.re[i];
+            in_modal += front->tone[t].in_modal.re[i];
+            in_innovation += front->tone[t].phasor.re[i];
+        }
+        now->notched.reading[i] = reading[i] - in_reading;
+        now->notched.modal[i] = modal[i] - in_modal;
+        now->residual[i] = (now->innovation[i] - in_innovation) * now->valid;
+        now->limited[i] = clip(now->residual[i], -s->residual_limit, s->residual_limit);
     }
-    s->notched = (Notched){reading, modal, volts};
-    s->residual = residual = valid ? residual : 0;
-    float error = clip(residual, -s->residual_limit, s->residual_limit);
-    s->residual_energy += squared(residual);
-    s->residual_power += pace * (squared(error) - s->residual_power);
-    if (s->trackers > 0) EACH_TONE(t) {
-        Tone *tone = &s->tone[t];
-        float change = bend(tone->phasor, tone->width, error);
-        tone->rate += (change * RATE_GAIN - tone->rate * RATE_LEAK) * tone->width;
+    s->residual_energy += energy_of(now->residual);
+    front->residual_power += LAG_PACE * s->tone_pace * (energy_of(now->limited) - front->residual_power);
+}
+
+INLINE void follow(const Filter *s, Filter *front, const Sample *now) {
+    const float *error = now->limited;
+    float error_power = energy_of(error), lag_gain = 2 * LAG_PACE * s->tone_pace;
+    EACH(t, TRACKERS) {
+        Tone *tone = &front->tone[t];
+        float width = tone->width, notch_width = tone->notch_width;
+        float change = bend(width, SIZE(tone->phasor), error_power, dot(SENSORS, error, tone->phasor.im));
+        tone->rate += (change * RATE_GAIN - tone->rate * RATE_LEAK) * width;
         tone->bent += change + tone->rate;
         Phasor turn = turned(tone->turn, tone->bent);
-        advance(&tone->phasor, tone->width * error, turn);
-        advance(&tone->lag, 2 * pace * (error - tone->lag.re), turn);
-        advance(&tone->in_reading, tone->notch_width * reading, turn);
-        advance(&tone->in_modal, tone->notch_width * modal, turn);
-        advance(&tone->in_input, tone->notch_width * volts, turn);
+        EACH(i, SENSORS) ADVANCE(tone->phasor, i, error[i] * width, turn);
+        EACH(i, SENSORS) ADVANCE(tone->lag, i, (error[i] - tone->lag.re[i]) * lag_gain, turn);
+        EACH(i, SENSORS) ADVANCE(tone->in_reading, i, now->notched.reading[i] * notch_width, turn);
+        EACH(i, SENSORS) ADVANCE(tone->in_modal, i, now->notched.modal[i] * notch_width, turn);
+        EACH(a, INPUTS) ADVANCE(tone->in_input, a, now->notched.input[a] * notch_width, turn);
+        BETWEEN_MODES;
     }
 }
 
-INLINE void review(Filter *s) {
-    float all = 0, known = 0, count = 0, worsened = 0, trackers = s->offered, lag = 0;
-    EACH_TONE(t) {
-        const Tone *tone = &s->tone[t];
-        all += squared_size(tone->phasor);
-        known += tone->sure * squared_size(tone->phasor);
-        lag += tone->sure * squared_size(tone->lag);
-        count += tone->sure;
-        worsened += tone->worsened;
-        trackers += tone->width;
+INLINE void review_tones(Filter *s, const Filter *front) {
+    float all = 0, known = 0, count = 0, worsened = 0, widths = 0, lag = 0;
+    EACH(t, TRACKERS) {
+        const Tone *tone = &front->tone[t];
+        float size = SIZE(tone->phasor);
+        all += size, known += tone->sure * size, lag += tone->sure * SIZE(tone->lag);
+        count += tone->sure, worsened += tone->worsened, widths += tone->width;
     }
     s->tone_count = count;
     s->worsened = at_most(worsened, 1);
     s->machine = count > 0 ? REMEMBERED : at_least(s->machine - 1, 0);
-    s->trackers = trackers;
-    s->unproved = (all - known) / (2 * s->residual_power + squared(s->noise_floor));
+    s->trackers = s->offered + widths;
+    s->unproved = (all - known) / (2 * front->residual_power + squared(s->noise_floor));
 
-    float per_sample = 1 / s->window, usual = RESIDUAL_SIGMAS * sqrtf(s->residual_energy * per_sample);
-    float least = STEP_SHARE * sqrtf(all) + s->noise_floor;
+    float per_sample = 1 / s->window, least = STEP_SHARE * sqrtf(all) + s->noise_floor;
+    float usual = RESIDUAL_SIGMAS * sqrtf(s->residual_energy * per_sample);
     s->residual_limit = at_least(at_most(usual, LIMIT_GROWTH * s->residual_limit), least);
     float rung = RUNG * at_most(count, 1) * (s->residual_energy - 3 * s->energy_before) * per_sample;
     s->leak = at_least(at_least(LEAK_KEPT * s->leak, rung), LEAK / 2 * lag + SEEP / 2 * known);
