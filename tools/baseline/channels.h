@@ -6,7 +6,7 @@
 #define INPUTS LENGTH(input)
 #define TAPS LENGTH(input[0].held)
 #define ONE_PATH (SENSORS == 1 && INPUTS == 1)
-#define EACH_MODE(work) EACH(m, MODES) { Mode *mode = ROW(front, m); work; BETWEEN_MODES; }
+#define EACH_MODE(work) EACH(m, MODES) { Mode *mode = ROW(front, m); work; }
 
 INLINE float above(float ratio) { return clip(8 * (ratio - 1), 0, 1); }
 

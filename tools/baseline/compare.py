@@ -46,6 +46,7 @@ OPTIONS = {
     "split": _SPLIT,
     "unscheduled": _UNSCHEDULED,
     "in-order": (*_UNSCHEDULED, "-fno-tree-ter"),
+    "as-written": (*_SPLIT, "-fno-reorder-blocks"),
     "fast": (*_SPLIT, "-ffast-math"),
     "fast-unscheduled": (*_UNSCHEDULED, "-ffast-math"),
 }

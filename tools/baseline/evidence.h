@@ -52,7 +52,9 @@ INLINE float vet(Mode *mode) {
     float negative = 0;
     EACH(i, 3) {
         mode->proposed[i] = bounded(mode, i, mode->proposed[i]);
-        negative += variance(mode, i) - fabsf(variance(mode, i));
+        float below = variance(mode, i) - fabsf(variance(mode, i));
+        __asm__("" : "+t"(below)); /* -ffast-math would reorder the sum, and leave its rounding */
+        negative += below;
     }
     float size = squared(mode->proposed[1]) + squared(mode->proposed[2]);
     float unsure = (variance(mode, 1) + variance(mode, 2)) * GAIN_DOUBT + WEAK_GAIN;

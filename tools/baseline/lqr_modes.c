@@ -24,7 +24,7 @@ INLINE void solve(Filter *s, const Signals *estimate) {
 }
 
 void step(Filter *restrict s, const Signals *restrict estimate) {
-    if (raised(&estimate->tended)) plan(s, estimate);
+    if (__builtin_expect_with_probability(raised(&estimate->tended), true, 0.6)) plan(s, estimate);
     else if (raised(&estimate->aimed)) respond(s, estimate, true, ONE_PATH);
     else if (!ONE_PATH && raised(&estimate->reached)) respond(s, estimate, false, true);
     else if (raised(&s->solving)) solve(s, estimate);

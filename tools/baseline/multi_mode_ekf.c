@@ -5,9 +5,6 @@
 
 #define DELAY OPTION_0
 #define TAP OPTION_1
-#ifndef BETWEEN_MODES
-#define BETWEEN_MODES FORGET_LOADS
-#endif
 
 #include "addressing.h"
 #include "phasors.h"
@@ -130,47 +127,50 @@ INLINE void review(Filter *s, Filter *front) {
     EACH_MODE(reopen(mode, failed))
 }
 
+/* GCC would halve the odds with each `else`, and then compile the last turns for size. */
+INLINE bool is_due(const float *flag) { return __builtin_expect_with_probability(raised(flag), true, 0.1); }
+
 INLINE void take_turn(Filter *s, Filter *front) {
     front->aimed = front->reached = front->tended = 0;
     bool weighing = s->remaining <= 0;
     s->weighing = weighing;
     s->remaining += weighing ? s->window - 1 : -1;
     FORGET_LOADS;
-    if (raised(&s->sending)) {
+    if (is_due(&s->sending)) {
         send_scout(s);
         EACH_MODE(offer(mode))
         s->sending = 0;
-    } else if (raised(&s->searching)) {
+    } else if (is_due(&s->searching)) {
         review(s, front);
         s->searching = 0, s->sending = 1;
-    } else if (raised(&s->aligning)) {
+    } else if (is_due(&s->aligning)) {
         EACH_MODE(look_ahead(s, mode))
         s->aligning = 0, s->searching = 1;
-    } else if (raised(&s->steadying)) {
+    } else if (is_due(&s->steadying)) {
         steady(s, front);
         s->steadying = 0, s->aligning = 1;
-    } else if (raised(&s->forgetting)) {
+    } else if (is_due(&s->forgetting)) {
         forget(s, front);
         s->forgetting = 0, s->steadying = 1;
-    } else if (raised(&s->adopting)) {
+    } else if (is_due(&s->adopting)) {
         adopt(s, front);
         s->adopting = 0, s->forgetting = 1;
-    } else if (raised(&s->judging)) {
+    } else if (is_due(&s->judging)) {
         judge(s, front);
         s->judging = 0, s->adopting = 1;
-    } else if (raised(&s->proving)) {
+    } else if (is_due(&s->proving)) {
         prove(s, front);
         s->proving = 0, s->judging = 1;
     } else if (weighing) {
         weigh_actuator(s, front);
         s->weighing = 0, s->proving = 1;
-    } else if (raised(&s->tending)) {
+    } else if (is_due(&s->tending)) {
         tend(s, front);
         s->tending = 0, front->tended = 1;
-    } else if (!ONE_PATH && raised(&s->reaching)) {
+    } else if (!ONE_PATH && is_due(&s->reaching)) {
         respond(s, front, false, true);
         s->reaching = 0, s->tending = front->reached = 1;
-    } else if (raised(&s->trackers)) {
+    } else if (is_due(&s->trackers)) {
         aim(s, front);
         respond(s, front, true, ONE_PATH);
         front->aimed = 1;

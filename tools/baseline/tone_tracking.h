@@ -43,25 +43,24 @@ INLINE void follow(const Filter *s, Filter *front, const Sample *now) {
         EACH(i, SENSORS) ADVANCE(tone->in_reading, i, now->notched.reading[i] * notch_width, turn);
         EACH(i, SENSORS) ADVANCE(tone->in_modal, i, now->notched.modal[i] * notch_width, turn);
         EACH(a, INPUTS) ADVANCE(tone->in_input, a, now->notched.input[a] * notch_width, turn);
-        BETWEEN_MODES;
     }
 }
 
 INLINE void review_tones(Filter *s, const Filter *front) {
-    float all = 0, known = 0, count = 0, worsened = 0, widths = 0, lag = 0;
+    float unsure = 0, known = 0, count = 0, worsened = 0, widths = 0, lag = 0;
     EACH(t, TRACKERS) {
         const Tone *tone = &front->tone[t];
         float size = SIZE(tone->phasor);
-        all += size, known += tone->sure * size, lag += tone->sure * SIZE(tone->lag);
+        unsure += size - tone->sure * size, known += tone->sure * size, lag += tone->sure * SIZE(tone->lag);
         count += tone->sure, worsened += tone->worsened, widths += tone->width;
     }
     s->tone_count = count;
     s->worsened = at_most(worsened, 1);
     s->machine = count > 0 ? REMEMBERED : at_least(s->machine - 1, 0);
     s->trackers = s->offered + widths;
-    s->unproved = (all - known) / (2 * front->residual_power + squared(s->noise_floor));
+    s->unproved = unsure / (2 * front->residual_power + squared(s->noise_floor));
 
-    float per_sample = 1 / s->window, least = STEP_SHARE * sqrtf(all) + s->noise_floor;
+    float per_sample = 1 / s->window, least = STEP_SHARE * sqrtf(known + unsure) + s->noise_floor;
     float usual = RESIDUAL_SIGMAS * sqrtf(s->residual_energy * per_sample);
     s->residual_limit = at_least(at_most(usual, LIMIT_GROWTH * s->residual_limit), least);
     float rung = RUNG * at_most(count, 1) * (s->residual_energy - 3 * s->energy_before) * per_sample;

@@ -6,11 +6,14 @@ them, and compiled without them.
 
 import contextlib
 import functools
+from collections.abc import Callable
+from typing import Any
 from unittest import mock
 
 from stillbeam.companion import Kernel
 
 from ..compiler import engines, mpy, thumb
+from ..compiler.trace import Routine
 
 CASES = ("multi_mode_3", "lqr_modes_3")
 _SEARCH = (
@@ -19,6 +22,7 @@ _SEARCH = (
     "estimators.disturbance.tone_search.send_scout",
 )
 _TONES = (
+    "estimators.disturbance.tone_tracking.notch_inputs",
     "estimators.disturbance.tone_tracking.follow",
     "estimators.disturbance.tone_tracking.review",
     "estimators.disturbance.tone_tracking.subtract",
@@ -33,15 +37,42 @@ _TONES = (
 SHARES = {"four_tones": (_SEARCH, _SEARCH + _TONES), "tone_search": ((), _SEARCH)}
 
 
-@functools.cache
-def code_without(kernels: tuple[Kernel, ...], functions: tuple[str, ...]) -> list[bytes]:
-    """Each kernel's machine code, with those functions of the library doing nothing."""
-    if not functions:
-        return [*map(engines.machine_code, kernels)]
+def _notch_inputs(s: Any, volts: Any) -> Any:
+    s.notched.input = volts
+    return volts
+
+
+def _subtract(s: Any, innovation: Any, reading: Any, modal: Any) -> None:
+    s.notched.reading, s.notched.modal = reading, modal
+    s.residual_energy += innovation @ innovation
+
+
+def _review(s: Any) -> None:
+    s.residual_energy = 0.0
+
+
+# These pass on what the filter needs even without tones. The others do nothing.
+_STAND_INS: dict[str, Callable] = {
+    "notch_inputs": _notch_inputs,
+    "subtract": _subtract,
+    "review": _review,
+}
+
+
+def traced_without(kernel: Kernel, functions: tuple[str, ...]) -> Routine:
     with contextlib.ExitStack() as stack:
         for name in functions:
-            stack.enter_context(mock.patch(f"stillbeam.{name}", lambda *_: 0.0))
-        sources = [thumb.emit(engines.traced_afresh(kernel)) for kernel in kernels]
+            stand_in = _STAND_INS.get(name.rpartition(".")[2], lambda *_: 0.0)
+            stack.enter_context(mock.patch(f"stillbeam.{name}", stand_in))
+        return engines.traced_afresh(kernel)
+
+
+@functools.cache
+def code_without(kernels: tuple[Kernel, ...], functions: tuple[str, ...]) -> list[bytes]:
+    """Each kernel's machine code, with those functions of the library left out."""
+    if not functions:
+        return [*map(engines.machine_code, kernels)]
+    sources = (thumb.emit(traced_without(kernel, functions)) for kernel in kernels)
     return [
         mpy.machine_code(mpy.compile_source(source, "part.py", mpy.CORTEX_M4F))
         for source in sources

@@ -34,8 +34,13 @@ def turn(s, other, row):
     other.total += row.pair.im
 
 
-def over(s, other, rows=ROWS):
-    for_each(s, "row", rows, lambda row: turn(s, other, row))
+def over(s, other, rows=ROWS, first=0):
+    for_each(s, "row", rows, lambda row: turn(s, other, row), first)
+
+
+def in_two_parts(s, other):
+    for_each(s, "row", 2, lambda row: double(s, row))
+    over(s, other, first=2)
 
 
 def between_other_work(s, other):
@@ -70,9 +75,16 @@ def compact(s, other):
     between_other_work(s, other)
 
 
+def split_in_rows(s, other):
+    s.most_splits = 1
+    between_other_work(s, other)
+
+
 def idle(s, other):
     for_each(s, "row", ROWS, lambda row: None)
     over(s, other, 0)
+    over(s, other, first=ROWS)
+    over(s, other, 2, first=3)
     s.after = other.gain
 
 
@@ -83,6 +95,10 @@ CASES = {
     "in choose": (chosen, layout()),
     "the first of two choices": (handed_on, layout()),
     "compact": (compact, layout()),
+    "split in rows": (split_in_rows, layout()),
+    "from a later row": (in_two_parts, layout()),
+    "the last row alone": (functools.partial(over, first=ROWS - 1), layout()),
+    "from a row beyond 1023 words": (in_two_parts, layout(before=2500)),
     "no work or no rows": (idle, layout()),
     "one row": (functools.partial(over, rows=1), layout(1)),
     "beyond 1023 words": (between_other_work, layout(before=2500)),
@@ -145,7 +161,34 @@ def test_the_code_does_not_grow_with_the_table():
     assert lines(2) == lines(20)
 
 
-@pytest.mark.parametrize("name", ["alone", "in choose", "one row", "beyond 1023 words"])
+def test_the_rows_before_the_first_are_left_alone():
+    step, first = functools.partial(over, first=2), layout()
+    cells, rows = inputs(first, (0, 0)), [offset(first, f"row{at}.x") for at in (0, 2)]
+    for code in compiled(step, (first, OTHER)):
+        changed = np.asarray(run(code, cells, "f")[0]) != cells[0]
+        assert not changed[slice(*rows)].any() and changed[rows[1] + 1]
+
+
+@pytest.mark.parametrize(("splits", "left"), [(None, 0), (0, 12), (1, 3), (3, 1)])
+def test_a_loop_over_rows_splits_its_multiply_accumulates_without_spending_the_limit(splits, left):
+    first = (("v", 4), *table("row", ROWS, ("x", ("v", 4), ("w", 4))))
+
+    def grow(row):
+        row.v = row.v + row.x * row.w
+
+    def step(s):
+        s.most_splits = splits
+        for_each(s, "row", ROWS, grow)
+        s.v = s.v + s.row0.v * s.row1.v
+        for_each(s, "row", ROWS, grow)
+
+    code = compiled(step, (first,))[1].code
+    assert sum(each.name == "vmla" for each in cycles._decode(code)) == left
+
+
+@pytest.mark.parametrize(
+    "name", ["alone", "in choose", "one row", "beyond 1023 words", "from a later row"]
+)
 def test_the_longest_path_counts_every_row(name):
     step, first = CASES[name]
     emulator, costs = compiled(step, (first, OTHER))[1], []
@@ -175,6 +218,10 @@ REFUSED = {
     "reads the first row": (each(lambda s, row: setattr(row, "x", s.row0.pair.re)), "only the row"),
     "reads another row": (each(lambda s, row: setattr(row, "x", s.row2.x)), "only the row"),
     "writes the last row": (each(lambda s, row: setattr(s.row4, "x", row.v[0])), "only the row"),
+    "reads a row before its first": (
+        lambda s: for_each(s, "row", ROWS, lambda row: setattr(row, "x", s.row0.x), 2),
+        "only the row",
+    ),
     "repeat": (each(lambda s, row: repeat(s, 2, lambda: double(s, row))), "another loop"),
     "choose": (each(lambda s, row: choose(s, (("a", double),), row)), "another loop"),
     "for_each": (each(lambda s, _: each(double)(s)), "another loop"),
