@@ -71,7 +71,7 @@ class Timeline:
         return range(first, last + 1)
 
     def spans(self) -> dict[int, range]:
-        return {register: self.span(register) for register in self._first}
+        return {register: self.span(register) for register in self._first if register >= 0}
 
     def blocks(self) -> list[Block]:
         return list(dict.fromkeys(self.block.values()))

@@ -1,7 +1,7 @@
 """Writes allocated code as assembler, finding a core register to address each transfer."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from . import assembler
@@ -82,7 +82,7 @@ class Listing:
 
     def __init__(
         self,
-        code: list[Instruction | Transfer],
+        code: Sequence[Instruction | Transfer],
         core: CoreRegisters,
         table: list[int],
         final: bool = False,

@@ -18,6 +18,10 @@ _SEPARATE = {
     "mla": ("mul", "add", 1), "mls": ("mul", "sub", 1),
     "nmls": ("mul", "sub", -1), "nmla": ("nmul", "sub", -1),
 }  # fmt: skip
+# Each of these, with the sign of one factor reversed.
+_OPPOSITE = {
+    "mul": "nmul", "nmul": "mul", "mla": "mls", "mls": "mla", "nmls": "nmla", "nmla": "nmls",
+}  # fmt: skip
 
 
 class Operation(NamedTuple):
@@ -126,6 +130,22 @@ def _fuse(flow: Dataflow) -> None:
             operations[index] = Operation("n" + inner.op, index, inner.args)
 
 
+def _fold_signs(flow: Dataflow) -> None:
+    """A product takes a factor's sign for nothing."""
+    operations = flow.operations
+    signs = {index: each.args[0] for index, each in operations.items() if each.op == "neg"}
+    for index, (op, _, args, _, _) in list(operations.items()):
+        if op in _OPPOSITE:
+            factors = args[-2:]
+            op = _OPPOSITE[op] if (factors[0] in signs) != (factors[1] in signs) else op
+            plain = (signs.get(each, each) for each in factors)
+            operations[index] = Operation(op, index, (*args[:-2], *plain))
+    uses = flow.uses()
+    for index in signs:
+        if not uses[index]:
+            del operations[index]
+
+
 def separated(steps: list[list[Operation]], most: int) -> list[list[Operation]]:
     """With up to `most` accumulating operations as two instructions: 2 cycles instead of 3."""
     found: list[list[Operation]] = []
@@ -144,4 +164,5 @@ def separated(steps: list[list[Operation]], most: int) -> list[list[Operation]]:
 def lower(program: Program) -> Dataflow:
     flow = _Lowering(program).flow
     _fuse(flow)
+    _fold_signs(flow)
     return flow

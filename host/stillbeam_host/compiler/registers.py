@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .blocks import Block, Timeline
+from .frame import REGISTERS
 from .graph import Slot
 from .spills import Instruction
 
@@ -161,7 +162,7 @@ class _Assignment:
         self.code: list[Instruction | Transfer] = []
         self._reserved = _Reservations(timeline, count)
         self._spans = timeline.spans()
-        self._real: dict[int, int] = {}
+        self._real = {~real: real for real in range(count, REGISTERS)}
         self._tenant: dict[int, int] = {}
         self._free = dict.fromkeys(range(count))  # the longest unused first
         self._ends: list[tuple[int, int]] = []

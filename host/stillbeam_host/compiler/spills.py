@@ -1,7 +1,8 @@
 """Decides when each value is in a register, and adds the loads and stores that this takes.
 
 When registers run out, the value needed last gives way. The registers are still virtual: each
-stands for one stay of a value, and of the values that overwrite it in place.
+stands for one stay of a value, and of the values that overwrite it in place. A negative one is
+the complement of a real register, which a loop keeps for one of its `residents`.
 """
 
 from collections import defaultdict, deque
@@ -29,11 +30,14 @@ class Instruction:
 
 
 class _Planner:
-    def __init__(self, flow: Dataflow, steps: list[list[Operation]], registers: int) -> None:
+    def __init__(
+        self, flow: Dataflow, steps: list[list[Operation]], registers: int, fixed: dict[int, int]
+    ) -> None:
         self.code: list[list[Instruction]] = []
         self._registers = registers
         self._fresh, self._constants, self._spills = count(), count(), count()
         self._held: dict[int, int] = {}
+        self._fixed = {index: ~register for index, register in fixed.items()}
         self._scratch = 0
         self._pinned: set[int] = set()
         self._home = dict(flow.inputs)
@@ -44,6 +48,12 @@ class _Planner:
             for operation in step:
                 for arg in set(operation.args):
                     self._uses[arg].append(at)
+        # The new value of a resident is computed in its register, if nothing else reads it.
+        self._replaces: dict[int | None, int] = {
+            index: old
+            for slot, index in flow.stores.items()
+            if (old := self._occupant.get(slot, -1)) in fixed and len(self._uses[index]) == 1
+        }
         self._now = 0
         for step in steps:
             self._run(step)
@@ -57,13 +67,17 @@ class _Planner:
             for arg in set(operation.args):
                 self._uses[arg].popleft()
             instructions.append(self._translate(operation))
-        self.code[-1] += instructions
+        self.code[-1] += [e for e in instructions if e.op != "mov" or e.sources != (e.target,)]
         self._scratch = 0
         for arg in self._pinned:
             if not self._uses[arg]:
                 self._held.pop(arg, None)
         for operation, instruction in zip(step, instructions, strict=True):
-            if operation.result is not None and instruction.target is not None:
+            if operation.result is None or instruction.target is None:
+                continue
+            if instruction.target < 0:
+                self._fixed[operation.result] = instruction.target
+            else:
                 self._held[operation.result] = instruction.target
                 self._born[operation.result] = self.code[-1]
 
@@ -73,6 +87,8 @@ class _Planner:
             return self._store(args[0], detail)
         if not operation.in_place:
             sources = tuple(self._fetch(arg) for arg in args)
+            if (old := self._replaces.get(result)) is not None and not self._uses[old]:
+                return Instruction(op, self._fixed[old], sources)
             return Instruction(op, None if result is None else self._claim(), sources)
 
         kept, sources = args[0], tuple(self._fetch(arg) for arg in args[1:])
@@ -118,7 +134,9 @@ class _Planner:
 
     def _load(self, index: int) -> int:
         home, register = self._home[index], self._claim()
-        if isinstance(home, Slot):
+        if index in self._fixed:
+            self.code[-1].append(Instruction("mov", register, (self._fixed[index],)))
+        elif isinstance(home, Slot):
             self.code[-1].append(Instruction("load", register, (), home))
         else:
             # The table lists constants in the order of their loads, so any few make a block.
@@ -127,6 +145,8 @@ class _Planner:
         return register
 
     def _fetch(self, index: int) -> int:
+        if index in self._fixed:
+            return self._fixed[index]
         if index not in self._held:
             self._held[index] = self._load(index)
             self._scratch -= 1
@@ -135,6 +155,8 @@ class _Planner:
     def _store(self, index: int, slot: Slot) -> Instruction:
         # A value that is only copied from this slot to another must be read before it is lost.
         old = self._occupant.get(slot)
+        if old is not None and old in self._fixed:
+            return Instruction("mov", self._fixed[old], (self._fetch(index),))
         if old is not None and self._uses[old]:
             self._pinned.add(old)
             self._fetch(old)
@@ -168,8 +190,10 @@ def _reuse_stack(code: list[Instruction]) -> None:
             taken.remove(element[spill])
 
 
-def plan(flow: Dataflow, steps: list[list[Operation]], registers: int) -> list[Instruction]:
-    """Code that never has more than `registers` virtual registers in use."""
-    code = [each for step in _Planner(flow, steps, registers).code for each in step]
+def plan(
+    flow: Dataflow, steps: list[list[Operation]], registers: int, fixed: dict[int, int]
+) -> list[Instruction]:
+    """Code that never has more than `registers` virtual registers in use, beside the `fixed`."""
+    code = [each for step in _Planner(flow, steps, registers, fixed).code for each in step]
     _reuse_stack(code)
     return code

@@ -1,19 +1,20 @@
 """Compiles one stretch of straight-line code.
 
 It passes through `operations`, `schedule`, `conditions`, `spills`, `blocks`, `registers`,
-`listing` and `stalls`. A few settings are tried, in a fixed order, so the same source always gives
-the same code.
+`listing` and `stalls`; a loop's body also through `residents`.
+A few settings are tried, in a fixed order, so the same source always gives the same code.
 """
 
 import operator
 from typing import NamedTuple
 
-from . import blocks, conditions, registers, schedule, spills, stalls
+from . import blocks, conditions, registers, residents, schedule, spills, stalls
 from .frame import CALLER_SAVED, FIRST_WORD, REGISTERS, CoreRegisters, Needs
 from .graph import STACK, Slot
 from .listing import Listing
 from .operations import Dataflow, Operation, lower, separated
 from .registers import Transfer
+from .residents import Residents
 from .trace import Program
 
 _EFFORT = 2_000  # instructions to allocate, in each of the two rounds of trials
@@ -43,6 +44,7 @@ class Context(NamedTuple):
     final: bool  # nothing runs afterwards
     tested: Slot | None  # it must end by comparing this with zero, for a branch
     reserved: int  # of the kernel's words on the stack
+    turns: int = 1  # of the loop over a table whose body it is
 
 
 class Stretch(NamedTuple):
@@ -50,6 +52,8 @@ class Stretch(NamedTuple):
     lines: list[str]
     needs: Needs
     splits: int
+    before: list[str]  # the loop whose body it is
+    after: list[str]
 
 
 _cost = operator.attrgetter("cost")
@@ -59,6 +63,7 @@ class _Order(NamedTuple):
     size: int  # in instructions, before transfers are joined
     steps: list[list[Operation]]
     splits: int
+    kept: Residents
 
 
 def _order(flow: Dataflow, operations: list[Operation], context: Context, single: int) -> _Order:
@@ -68,17 +73,24 @@ def _order(flow: Dataflow, operations: list[Operation], context: Context, single
     steps = schedule.with_stores(flow, stalls.spaced(steps) if splits else steps)
     if context.tested:
         steps.append([Operation("cmp", None, (flow.final_value(context.tested),))])
-    return _Order(len(spills.plan(flow, steps, single)), steps, splits)
+    return _Order(len(spills.plan(flow, steps, single, {})), steps, splits, {})
 
 
 def _trial(flow: Dataflow, order: _Order, setting: _Setting, context: Context) -> Stretch:
-    before, planned = context.needs, spills.plan(flow, order.steps, setting.single)
-    timeline = blocks.join(planned, setting.available - 1, setting.widest_gap, setting.load_blocks)
-    code = registers.assign(timeline, setting.available)
+    before, available = context.needs, setting.available - len(order.kept)
+    planned = spills.plan(flow, order.steps, setting.single - len(order.kept), order.kept)
+    timeline = blocks.join(planned, available - 1, setting.widest_gap, setting.load_blocks)
+    code = registers.assign(timeline, available)
     listing = Listing(
         code, context.core, list(before.table), context.final, FIRST_WORD + context.reserved
     )
     lines, cycles = stalls.interleaved(listing.lines)
+    entry, leaving = (
+        stalls.interleaved(
+            Listing(residents.transfers(flow, order.kept, loads), context.core, listing.table).lines
+        )[0]
+        for loads in (True, False)
+    )
 
     transfers = [each for each in code if isinstance(each, Transfer)]
     targets = [each.target or 0 for each in code if not isinstance(each, Transfer)]
@@ -88,11 +100,11 @@ def _trial(flow: Dataflow, order: _Order, setting: _Setting, context: Context) -
         for each in transfers
         if each.slot.buffer == STACK
     ]
-    highest = REGISTERS - 1 if spilt else highest
-    cycles += 2 * (highest - before.highest)  # to save and restore them
+    highest = REGISTERS - 1 if spilt or order.kept else highest
+    cycles = context.turns * cycles + 2 * (highest - before.highest)  # to save and restore them
     cost = cycles + (_PRICE if context.splits is None else _COMPACT_PRICE) * len(lines)
     needs = Needs(tuple(listing.table), highest, max([before.stack, *spilt]), before.pushed)
-    return Stretch(cost, lines, needs, order.splits)
+    return Stretch(cost, lines, needs, order.splits, entry, leaving)
 
 
 def best(program: Program, context: Context) -> Stretch:
@@ -104,7 +116,11 @@ def best(program: Program, context: Context) -> Stretch:
         (_order(flow, each, context, first.single) for each in orders), key=lambda each: each.size
     )
     size = ranked[0].size
-    if size < _SHORT and context.needs.highest < CALLER_SAVED:
+    if context.turns > 1:
+        least = 2 * (REGISTERS - context.needs.highest) / (context.turns - 1)
+        kept = residents.choose(flow, ranked[0].steps, first.single, least)
+        ranked = [each._replace(kept=kept) for each in ranked]
+    if size < _SHORT and context.needs.highest < CALLER_SAVED and not ranked[0].kept:
         others.insert(0, _Setting(CALLER_SAVED - 1, compact, 2 * compact, CALLER_SAVED))
     count = max(1 if compact else 2, min(_EFFORT // size, _MOST_TRIALS))
     trials = [_trial(flow, each, first, context) for each in ranked[:count]]

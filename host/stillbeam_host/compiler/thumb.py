@@ -73,13 +73,12 @@ class _Function:
 
     def _stretch(self, program: Program, depth: int, final: bool, tested: Slot | None) -> None:
         splits = 0 if depth and self._splits else self._splits  # each turn would spend them again
-        splits = self._splits_in_rows if self._core.row else splits
         reserved = max(depth - 1, 0)
         context = stretches.Context(self._core, self.needs, splits, final, tested, reserved)
         stretch = stretches.best(program, context)
         self.lines += stretch.lines
         self.needs = stretch.needs
-        if self._splits and not self._core.row:
+        if self._splits:
             self._splits -= stretch.splits
 
     def _unless(self, pending: Slot | None, label: str, tested: bool = False) -> None:
@@ -120,17 +119,24 @@ class _Function:
             self.lines.append(
                 assembler.core_transfer(False, _COUNTER, frame.FIRST_WORD + depth - 1)
             )
-        core = self._core
+        begin = [f"movw(r{_COUNTER}, {loop.times})", f"label({top})"]
+        again = [f"sub(r{_COUNTER}, 1)", f"bne_w({top})", f"label({end})"]
         if loop.row:
-            self._core = core.with_row()
-            self.lines += assembler.advance(self._core.row, *loop.row)
-        self.lines += [f"movw(r{_COUNTER}, {loop.times})", f"label({top})"]
-        self._unless(loop.pending, end)
-        self.add(loop.parts, depth + 1, False)
-        if loop.row:
-            self.lines += assembler.advance(self._core.row, self._core.row, loop.width)
-            self._core = core
-        self.lines += [f"sub(r{_COUNTER}, 1)", f"bne_w({top})", f"label({end})"]
+            core, (program,) = self._core.with_row(), loop.parts
+            assert isinstance(program, Program)
+            context = stretches.Context(
+                core, self.needs, self._splits_in_rows, False, None, depth, loop.times
+            )
+            body = stretches.best(program, context)
+            self.needs = body.needs
+            self.lines += [*body.before, *assembler.advance(core.row, *loop.row), *begin]
+            self.lines += [*body.lines, *assembler.advance(core.row, core.row, loop.width)]
+            self.lines += [*again, *body.after]
+        else:
+            self.lines += begin
+            self._unless(loop.pending, end)
+            self.add(loop.parts, depth + 1, False)
+            self.lines += again
         if depth:
             self.lines.append(assembler.core_transfer(True, _COUNTER, frame.FIRST_WORD + depth - 1))
 

@@ -20,6 +20,8 @@ SHAPES = {
     "selects": Shape(selects=25, span=12),
     "loops": Shape(statements=14, nesting=3),
     "spills in loops": Shape(statements=10, nesting=2, body=14, order=9),
+    "rows": Shape(statements=25, nesting=1, body=12, words=4, order=1, rows=9),
+    "pressure in rows": Shape(statements=20, nesting=1, body=50, span=30, selects=8, rows=9),
     "long buffer": Shape(words=2600, nesting=1),
     "constants": Shape(statements=200, constants=0.9),
     "pressure": Shape(statements=160, span=90, words=60, order=6),

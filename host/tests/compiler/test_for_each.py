@@ -158,7 +158,18 @@ def test_the_code_does_not_grow_with_the_table():
         step = functools.partial(over, rows=rows)
         return thumb.emit(trace(step, (layout(rows), OTHER), [False] * 2)).count("\n")
 
-    assert lines(2) == lines(20)
+    assert lines(20) == lines(40)
+
+
+def test_what_the_rows_share_stays_in_registers():
+    first = ("gain", "sum", *table("row", 20, ("x",)))
+
+    def add(s, row):
+        s.sum += row.x * s.gain * 0.3
+
+    lines = thumb.emit(trace(each(add, rows=20), (first,), [False])).partition("label(l0)")[2]
+    turn = lines.partition("bne_w")[0]
+    assert turn.count("vldr") + turn.count("vldm") == 1 and "vst" not in turn
 
 
 def test_the_rows_before_the_first_are_left_alone():

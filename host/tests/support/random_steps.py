@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillbeam.core import ops
-from stillbeam.core.layout import SYMMETRIC, length
+from stillbeam.core.layout import SYMMETRIC, length, table
 from stillbeam.core.views import view
 from stillbeam_host.compiler import mpy, scalar, thumb
 from stillbeam_host.compiler.emulator import Emulator
@@ -30,10 +30,12 @@ class Shape(NamedTuple):
     body: int = 8  # statements in a loop
     constants: float = 0.15  # the share of second operands that are numbers
     selects: int = 3  # their weight among the statements
+    rows: int = 0  # of a table, which the loops then run over
 
 
 def layouts(shape):
     own = ("a", ("v", shape.words), ("P", shape.order, SYMMETRIC), "b", "pending")
+    own += table("row", shape.rows, (("v", 5),))
     return own, (("v", 7),), (("v", 4),), (("v", 3),)
 
 
@@ -44,15 +46,16 @@ class _Writer:
     divisor, and a repeated or constant divisor that is no power of two.
     """
 
-    def __init__(self, seed, shape, buffers, cast):
+    def __init__(self, seed, shape, buffers, cast, row=None):
         self.random = random.Random(seed)
         self.shape, self.buffers, self.cast = shape, buffers, cast
         self.own = buffers[0]
+        self.in_hand = row or self.own
         self.values = []
         self.conditions = []
 
     def cell(self):
-        vector = self.random.choice([self.own, self.own, *self.buffers[:3]]).v
+        vector = self.random.choice([self.in_hand, self.in_hand, *self.buffers[:3]]).v
         return vector, self.random.randrange(len(vector))
 
     def value(self):
@@ -127,12 +130,15 @@ class _Writer:
         inner = self.shape._replace(nesting=self.shape.nesting - 1, statements=self.shape.body)
         seed, times = self.random.random(), self.random.choice([0, 1, 2, 3])
 
-        def body():
+        def body(row=None):
             self.own.pending -= 0.5
-            _Writer(seed, inner, self.buffers, self.cast).write()
+            _Writer(seed, inner, self.buffers, self.cast, row).write()
 
         self.own.pending = self.value() + 1
-        ops.repeat(self.own, times, body, self.random.choice(["", "pending"]))
+        if self.shape.rows:
+            ops.for_each(self.own, "row", self.shape.rows, body, times)
+        else:
+            ops.repeat(self.own, times, body, self.random.choice(["", "pending"]))
         self.values, self.conditions = [], []
         return self.value()
 
