@@ -65,7 +65,7 @@ def test_the_regulator_is_short_while_its_model_stands():
 
 
 # In cycles. Three modes miss their target of 3,000, and are held to what they reach.
-@pytest.mark.parametrize(("modes", "limit"), [(3, 4100), (6, 6000), (12, 13_000)])
+@pytest.mark.parametrize(("modes", "limit"), [(3, 4050), (6, 6000), (12, 13_000)])
 def test_the_multi_mode_filter_and_its_regulator_keep_to_their_limit(modes, limit):
     rows = benchmark.measure([f"multi_mode_{modes}", f"lqr_modes_{modes}"])
     assert sum(row["cycles"] for row in rows) <= limit
