@@ -45,9 +45,16 @@ def from_demo(name: str, file: str) -> Drawing:
     return lambda path: shutil.copyfile(_demo_in(path.parent / name, name) / file, path)
 
 
+def calibration(name: str) -> Drawing:
+    return lambda path: stillbeam(
+        "calibrate", "--scenario", name, "--out", path.with_suffix(".toml"), "--figure", path
+    )
+
+
 FIGURES: dict[str, Drawing] = {
     "demo": from_demo("cantilever", "demo.png"),
     "calibrate": from_demo("cantilever", "calibrated.png"),
+    "plate": calibration("plate"),
     "machine": from_demo("machine", "demo.png"),
     "machine-spectra": from_demo("machine", "spectra.png"),
     "benches": scenario("benches", "--seed", "7000", "--count", "100"),  # takes minutes
