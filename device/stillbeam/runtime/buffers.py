@@ -31,7 +31,7 @@ _FAULTS = (
 )  # fmt: skip
 _SUPERVISOR = (
     "pace",  # periods of the lowest mode, as far as the rig knows it, in a sample
-    "cycle", "deviation", "level_sum", "work_sum", "gauge_sum", "extreme", "cycle_ended",  # so far
+    "cycle", "deviation", "level_sum", "gauge_sum", "extreme", "cycle_ended",  # so far
     "connected", "passed", "fade",  # 1 if the state lets the demand through; how much is; the pace
     "reach", "probe",  # the shares of the limit and of the PRBS's amplitude that it allows
     "state", "cause",  # see supervisor_states.py
@@ -48,7 +48,7 @@ _SUPERVISOR = (
     "block", "counted", "block_sum", "last_block", "votes", "falls", "hidden",  # of a test
     "probed", "failures",
     "proven",  # 1 once control has brought a vibration to rest
-    "blow_level",
+    "blow_level", "jumped",  # the second is 1 after a sample that may have begun a blow
     "centring",  # the pace of the actuators' `bias`
     "failing",  # 1 while the controller leaves more of a tone than it means to
     "withheld",  # 1 once cancelling has been stopped
@@ -60,7 +60,16 @@ _SENSOR = (
     "scale", "zero", "lowest", "highest", "last", "stride", "centre",
     "accepted", "usual_step", "in_step",  # the last code that was no glitch; 1 if it is the latest
 )  # fmt: skip
-_ACTUATOR = ("scale", "zero", "low", "high", "centre", "bias", ("prbs", SEQUENCE + ("hold",)))
+_ACTUATOR = (
+    "scale",
+    "zero",
+    "low",
+    "high",
+    "centre",
+    "bias",
+    "work_sum",
+    ("prbs", SEQUENCE + ("hold",)),
+)
 
 
 def loop_layout(sensors: int, actuators: int) -> tuple:

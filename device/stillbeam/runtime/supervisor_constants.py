@@ -1,8 +1,8 @@
 """The supervisor's thresholds. docs/safety.md says what each means for a user.
 
-`work` is the mean square of the demand over its limit, and `level` that of the readings over their
-range, both in one cycle of the vibration and without their slow means. The counts of cycles were
-checked with `python -m trials` in tools/, on seeds 100 to 299.
+`work` is the mean square of the busiest actuator's demand over its limit, and `level` that of the
+readings over their range, both in one cycle of the vibration and without their slow means. The
+counts of cycles were checked with `python -m trials` in tools/, on seeds 100 to 299.
 """
 
 CENTRE_PACE = 0.25  # of those means, each period

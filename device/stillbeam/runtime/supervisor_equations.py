@@ -55,19 +55,22 @@ def watch(
         channel.centre += pace * deviations[-1]
     level = sum(each * each for each in deviations[: len(readings)])
     s.level_sum += level
-    s.work_sum += sum(each * each for each in deviations[len(readings) :])
+    for (channel, _), each in zip(demands, deviations[len(readings) :]):
+        channel.work_sum += each * each
     for _, value in readings:
         s.extreme = at_least(s.extreme, abs(value - 0.5))
     if offers.calibrated:
         s.gauge_sum += dot(estimator.innovation, estimator.innovation)
     if offers.guesses:
         s.reach = where(level > s.blow_level, FULL_REACH, s.reach)
+        # A skipped sample may be a blow's first, whose second must not wait for that.
+        s.jumped = where(s.blow_level < 1, 1 - readings[0][0].in_step, 0.0)
     s.passed += s.fade * (s.connected - s.passed)
 
     s.cycle = cycle = s.cycle + s.pace
     rising, s.deviation = (deviations[0] > 0) & (s.deviation <= 0), deviations[0]
     s.cycle_ended = cycle - where(rising, SHORTEST_CYCLE, LONGEST_CYCLE)
-    repeat(s, 1, lambda: _judge(s, estimator, offers), "cycle_ended")
+    repeat(s, 1, lambda: _judge(s, [each for each, _ in demands], estimator, offers), "cycle_ended")
 
 
 def _consult(s: "Fields", estimator: "Fields") -> None:
@@ -92,10 +95,13 @@ def _consult(s: "Fields", estimator: "Fields") -> None:
     s.misgiving = s.connected * at_least(s.misgiving + added, 0.0)
 
 
-def _judge(s: "Fields", estimator: "Fields", offers: "Offers") -> None:
+def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") -> None:
     """Once a cycle."""
     per_sample = s.pace / s.cycle
-    s.level, s.work = s.level_sum * per_sample, s.work_sum * per_sample
+    hardest = actuators[0].work_sum
+    for each in actuators:
+        hardest, each.work_sum = at_least(hardest, each.work_sum), 0.0
+    s.level, s.work = s.level_sum * per_sample, hardest * per_sample
     # A mode that rings as the model says is no part of the innovation, which sharpens a test.
     s.gauge = s.gauge_sum * per_sample if offers.calibrated else s.level
     s.clipped = where(s.extreme > RAIL, 1.0, 0.0)
@@ -132,4 +138,4 @@ def _judge(s: "Fields", estimator: "Fields", offers: "Offers") -> None:
     s.centring = where(
         s.work < GENTLE, (BIAS_PACE if offers.guesses else SLOW_BIAS_PACE) * s.pace, 0.0
     )
-    s.level_sum = s.gauge_sum = s.work_sum = s.extreme = s.cycle = 0.0
+    s.level_sum = s.gauge_sum = s.extreme = s.cycle = 0.0

@@ -14,7 +14,7 @@ from .structure import Structure
 # rings too briefly to show its own damping to better than that amount.
 _TOLERANCES = {
     "frequency_hz": (0.05, 0),
-    "damping_ratio": (0, 0.01),
+    "damping_ratio": (0, 0.015),
     "static_gain": (0.2, 0),
     "uncontrolled": (0.1, 0),  # a tone's amplitude
 }

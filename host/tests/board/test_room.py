@@ -101,4 +101,4 @@ def test_a_large_estimator_goes_to_a_board_once():
     estimator = {"type": "MultiModeEKF", "modes": modes, "noise_floor": 0.01}
     chosen = rig.from_table(rig.default_table() | {"estimator": [estimator]})
     names = " ".join(package.contents(chosen, library.Target()))
-    assert names.count("multi_mode_ekf_4_2_0_0_0_0_thumb") == 1 and "fused" not in names
+    assert names.count("multi_mode_ekf_4_1x1_2_0_0_0__thumb") == 1 and "fused" not in names

@@ -41,14 +41,14 @@ def _lags(fit: ModalFit) -> int:
     # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
     behind = (lead - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
     more = round((behind - lead) / np.angle(pole))
-    soonest = min(int(fit.delay_s / fit.ts) + 1 - fit.lag, 0)
+    soonest = min(max(int(fit.delay_s / fit.ts) + 1, 0) - fit.lag, 0)
     return max(min(more, max(modal_model.LONGEST_DELAY - fit.lag, 0)), soonest)
 
 
 def _delayed(fit: ModalFit, more: int) -> ModalFit:
     """The same response, with modes that start so many samples later, or sooner if negative."""
     poles, residues = fit.states()
-    fir = np.pad(fit.fir, ((0, max(fit.lag + more - len(fit.fir), 0)), (0, 0)))
+    fir = np.pad(fit.fir, ((0, max(fit.lag + max(more, 0) - len(fit.fir), 0)), (0, 0)))
     first, residues = fit.lag + min(more, 0), residues * poles[:, None] ** min(more, 0)
     between = impulse_response(np.log(poles), residues, abs(more))
     fir[first : first + abs(more)] += np.sign(more) * between
