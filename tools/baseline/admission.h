@@ -9,7 +9,7 @@ INLINE void watch_for_blows(Filter *s, const Filter *front, float noise) {
     float usual = at_least(SUDDEN * gate->oldest, BEYOND_INPUT * front->gain[0] * front->gain[0] * s->energy.input);
     gate->oldest = gate->older, gate->older = gate->last, gate->last = now;
     gate->falls = falling ? gate->falls + 1 : 0;
-    if (now > usual && gate->clamped > CLAMPED * s->window && s->energy.input > 0) gate->sudden = 1;
+    if (now > usual && gate->clamped > CLAMPED * s->energy.input && s->energy.input > 0) gate->sudden = 1;
     else if (!falling) gate->sudden = at_least(gate->sudden - 0.5f, 0);
     gate->clamped = 0;
     gate->struck = gate->sudden > 0 && gate->falls > FALLS - 0.5f ? AFTERMATH : at_least(gate->struck - 1, 0);

@@ -26,14 +26,13 @@
 enum { STATE = 1, REFERENCE = 2, OF_READING = 4, OF_INPUT = 8, CANDIDATE = 16, ALL = 31 };
 
 INLINE void take_inputs(Filter *s, const Filter *front, Sample *now, const float *u) {
-    bool still = false;
     EACH(a, INPUTS) {
         float *held = s->input[a].held, volts = within(u[a], LARGEST_SAMPLE) ? u[a] : 0, in_tones = 0;
         now->newest[a] = volts;
         EACH(age, TAPS) {
             float older = held[age];
             EACH(i, SENSORS) now->direct[i] += s->sensor[i].feedthrough[a][age] * volts;
-            if (age == 0) still |= volts == older;
+            if (age == 0 && volts == older) s->admission.clamped += volts * volts;
             if (age == DELAY) now->arriving[a] = volts, now->change[a] = volts - older;
             held[age] = volts;
             volts = older;
@@ -43,7 +42,6 @@ INLINE void take_inputs(Filter *s, const Filter *front, Sample *now, const float
         now->notched_change[a] = now->notched.input[a] - s->last_input[a];
         s->last_input[a] = now->notched.input[a];
     }
-    if (still) s->admission.clamped += 1;
     s->energy.input += dot(INPUTS, now->notched.input, now->notched.input);
 }
 

@@ -38,7 +38,7 @@ def _watch_for_blows(s: "Fields", noise: "Scalar") -> None:
     gate.oldest, gate.older, gate.last = gate.older, gate.last, now
     gate.falls = where(falling, gate.falls + 1, 0.0)
     lapsed = where(falling, gate.sudden, at_least(gate.sudden - 0.5, 0.0))
-    saturated = (gate.clamped > CLAMPED * s.window) & (s.energy.input > 0)
+    saturated = (gate.clamped > CLAMPED * s.energy.input) & (s.energy.input > 0)
     gate.sudden, gate.clamped = where((now > usual) & saturated, 1.0, lapsed), 0.0
     dying = (gate.sudden > 0) & (gate.falls > FALLS - 0.5)
     gate.struck = where(dying, AFTERMATH, at_least(gate.struck - 1, 0.0))

@@ -23,7 +23,7 @@ _ACTUATOR = (
 )  # fmt: skip
 _ADMISSION = (
     "last", "older", "oldest", "falls",  # the lowest mode's energy, and for how long it has fallen
-    "clamped",  # samples of the window in which an input has stood still
+    "clamped",  # the inputs' energy in this window, while they stood still
     "sudden", "struck", "changing", "lulled",  # after a jump, a blow, an adopted change, a lull
     "least", "most", "faded",  # the innovation's energy since the blow, and while it was explained
 )  # fmt: skip

@@ -46,10 +46,8 @@ def _take_inputs(s: "Fields", u: "Array", delay: int) -> None:
     for source, volts in zip(actuators(s), u):
         newest: Array = array([where(abs(volts) < LARGEST_SAMPLE, volts, 0.0)])
         source.held = np.concatenate((newest, source.held[:-1]))
-    still = 0.0
-    for change in held(s, 0) - held(s, 1):
-        still = where(abs(change) > 0, still, 1.0)
-    s.admission.clamped += still
+    for now, before in zip(held(s, 0), held(s, 1)):
+        s.admission.clamped += where(abs(now - before) > 0, 0.0, now * now)
     s.change = held(s, delay) - held(s, delay + 1)
     volts = tone_tracking.notch_inputs(s, held(s, delay))
     s.notched_change, s.last_input = volts - s.last_input, volts

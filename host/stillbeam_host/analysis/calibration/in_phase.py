@@ -30,6 +30,7 @@ _STRUCK, _DEFLECTED, _EFFORT = 1.4, 1.3, 0.3
 # To that is added the time for the last mode to fade, or close modes would be left ringing.
 _SETTLED, _SETTLING_WEIGHT = 0.05, 0.7
 _MOST_DAMPING, _WIDEST_LOWEST, _MOST_QUADRATURE = 0.8, 2.0, 3.0
+_NARROWEST_LOWEST = 0.25  # a slower observer can lower the variance, but misses a blow
 _FAINT_DAMPING = 0.5  # a mode gets at most this times its gain over the lowest one's
 _NOTCH, _WIDEST_NOTCH = 0.4, 0.5  # the least bandwidth: as a share, and in radians a sample
 
@@ -91,7 +92,7 @@ def _bounds(plant: Plant, cancelled: Sequence[int]) -> tuple[np.ndarray, np.ndar
     widest = np.maximum(np.minimum(1.5 * scales, 1), notch) / angles
     high = np.r_[np.minimum(_FAINT_DAMPING * strength, 0.5), widest, max(room, 1e-4)]
     n = len(modes)
-    low[0], high[0], low[n], high[n] = 1e-3, _MOST_DAMPING, 0.01, _WIDEST_LOWEST
+    low[0], high[0], low[n], high[n] = 1e-3, _MOST_DAMPING, _NARROWEST_LOWEST, _WIDEST_LOWEST
     return np.log(low), np.log(high)
 
 
