@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.ticker import LogLocator
 
 from ...support.figures import save
 from ..modal.record import inside
@@ -174,7 +175,9 @@ def draw(
     cells = left.add_gridspec(len(rows), actuators, height_ratios=rows)
     distance = left.add_subplot(cells[-1, :], xscale="log")
     distance.set_xlim(max(result.modes[0]["frequency_hz"] / _BELOW_LOWEST, hertz[0]), hertz[-1])
+    distance.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     distance.xaxis.set_major_formatter("{x:g}")
+    distance.xaxis.set_minor_formatter("")
     shape = 2 * sensors, actuators
     places = [*(cells[each] for each in np.ndindex(shape)), cells[-2, :]]
     *panels, coherence = (left.add_subplot(each, sharex=distance) for each in places)
