@@ -10,7 +10,7 @@ from . import direct, drivers
 from .outlines import outlined
 
 LOOP_BUFFER, PART_BUFFERS = buffers.LOOP_BUFFER, buffers.PART_BUFFERS
-_CONTENTS = "rig_contents"
+_CONTENTS, _MOST_KEPT = "rig_contents", 2048  # more bytes of them wait in flash, not on the heap
 
 
 class RigModule:
@@ -151,7 +151,7 @@ class RigModule:
         """`_contents` gives their first values again, for a reset."""
         contents = tuple(bytes(block.buffer) for block in self._wiring.blocks)
         fetch = [f"_contents = lambda: {contents}"]
-        if self._engine == "thumb":  # where a rig can be large, they wait in flash
+        if self._engine == "thumb" and sum(map(len, contents)) > _MOST_KEPT:
             self.own_modules[_CONTENTS] = f"CONTENTS = {contents}\n"
             fetch = [
                 "def _contents():",
