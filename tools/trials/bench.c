@@ -5,11 +5,11 @@
 enum { SUBSTEPS = 8, MOST_STATES = 32, ADC = 0, DAC = 4, VERDICT = 7 };
 
 typedef struct {
-    long states, sensors, actuators, whole_delay, watched;
+    long states, sensors, actuators, whole_delay, watched, places;
     double gain, hysteresis, play_volts;
     double *zero, *codes_a_unit, *neutral, *volts_a_code;
     // x' = A x + early u(k - whole_delay - 1) + late u(k - whole_delay) + pushed force
-    // readings = C x + direct force, and the deflection is the norm of rms * x
+    // readings = C x + direct force, and the deflection is the norm of rms x
     double *A, *early, *late, *pushed, *C, *direct, *tip, *rms;
     double *x, *play, *drives, *force, *added_codes, *rows;
     float **cells;
@@ -48,9 +48,9 @@ void run(Bench *b, long first, long end) {
             *row++ = volts;
         }
         double next[MOST_STATES];
-        for (long i = 0; i < n; i++) next[i] = b->rms[i] * b->x[i];
+        for (long i = 0; i < b->places; i++) next[i] = dot(b->rms + i * n, b->x, n);
         *row++ = dot(b->tip, b->x, n);
-        *row++ = sqrt(dot(next, next, n));
+        *row++ = sqrt(dot(next, next, b->places));
         for (long i = 0; i < b->watched; i++) *row++ = *b->cells[i];
 
         for (long i = 0; i < n; i++)

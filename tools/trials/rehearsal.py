@@ -14,7 +14,7 @@ import numpy as np
 from stillbeam.companion import FAULTS, offset, registers
 from stillbeam_host.rig import Assembly, Rig
 from stillbeam_host.simulation.benches.bench import LOAD, Bench
-from stillbeam_host.simulation.linear import linear
+from stillbeam_host.simulation.linear import Linear, linear
 from stillbeam_host.simulation.plant import cantilever
 from stillbeam_host.simulation.structure import Structure
 
@@ -26,7 +26,7 @@ SUBSTEPS = 8  # the force is held for this part of a sample
 Force = Callable[[np.ndarray], np.ndarray]  # newtons, at times in periods
 Subject = Bench | Specimen
 _Kind = TypeVar("_Kind", bound=Subject)
-_WHOLE = ("states", "sensors", "actuators", "whole_delay", "watched")
+_WHOLE = ("states", "sensors", "actuators", "whole_delay", "watched", "places")
 _REAL = ("gain", "hysteresis", "play_volts")
 _ADDRESSES = (
     "zero", "codes_a_unit", "neutral", "volts_a_code", "A", "early", "late", "pushed", "C",
@@ -67,6 +67,16 @@ def changed(
     return dataclasses.replace(structure, modes=modes)
 
 
+def _places(structure: Structure, system: Linear) -> tuple[np.ndarray, np.ndarray]:
+    """The rows whose norm is the deflection, and the tip's. A frame's tip is its mass's travel."""
+    modes = structure.modes
+    states = np.eye(2 * len(modes), len(system.A))
+    if not structure.frame:
+        return np.array([[mode["rms"]] for mode in modes]) * states[::2], system.C[-1]
+    storeys, travel = (np.hstack([mode[key] for mode in modes]) for key in ("storeys", "travel"))
+    return storeys @ states, travel @ states
+
+
 class Rehearsal(Generic[_Kind]):
     """One structure and one rig, for any number of runs."""
 
@@ -88,8 +98,7 @@ class Rehearsal(Generic[_Kind]):
             (early, old), (late, new) = system.held(part), system.held(bench.ts - part)
             moved, pushed = system.held(bench.ts / SUBSTEPS)
             powers = [np.linalg.matrix_power(moved, age) for age in reversed(range(SUBSTEPS))]
-            rms = np.zeros(len(late))
-            rms[: 2 * len(self.structure.modes) : 2] = [m["rms"] for m in self.structure.modes]
+            rms, tip = _places(self.structure, system)
             self._plants[key] = {
                 "states": len(late),
                 "whole_delay": int(whole),
@@ -99,7 +108,8 @@ class Rehearsal(Generic[_Kind]):
                 "pushed": np.transpose([each @ pushed[:, -1] for each in powers]),
                 "C": system.C[:-1],
                 "direct": system.D[:-1, -1],
-                "tip": system.C[-1],
+                "places": len(rms),
+                "tip": tip,
                 "rms": rms,
             }
         return self._plants[key]

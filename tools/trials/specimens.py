@@ -68,7 +68,7 @@ class Specimen:
         return shaken(self.structure(), shaking, self.seed)[:2]
 
 
-class _Dice:
+class Dice:
     def __init__(self, seed: int, family: int) -> None:
         self.seed, self.random = seed, np.random.default_rng([family, seed])
 
@@ -92,7 +92,7 @@ class _Dice:
         return round(1 / (frequency_hz * self.logarithmic(fewest, most)), 6)
 
 
-def _rig_table(ts: float, guess_hz: float, unit: str, codes: Sequence[float], count: int) -> dict:
+def rig_table(ts: float, guess_hz: float, unit: str, codes: Sequence[float], count: int) -> dict:
     """`codes` are each sensor's units for one code, and `count` is of the actuators."""
     table = rigs.default_table()
     (sensor,), (actuator,) = table["sensor"], table["actuator"]
@@ -110,7 +110,7 @@ def _force_per_volt(frequency_hz: float) -> float:
 
 
 def _mounted(
-    dice: _Dice, hertz: float, ts: float, kind: str, channels: tuple[int, int], modes: dict
+    dice: Dice, hertz: float, ts: float, kind: str, channels: tuple[int, int], modes: dict
 ) -> Specimen:
     """Put the amplifiers and the converters around a structure, and size its strike."""
     (sensors, actuators), guess = channels, dice.logarithmic(0.625, 1.6) * hertz
@@ -125,7 +125,7 @@ def _mounted(
         "ambient_hold_s": 1 / (6 * hertz),
         "noise": 0,
     } | modes
-    bare = from_table(keys | {"rig": _rig_table(ts, guess, "", [1] * sensors, actuators)})
+    bare = from_table(keys | {"rig": rig_table(ts, guess, "", [1] * sensors, actuators)})
     first = bare.modes[0]
     full_drive = VOLTS * abs(first["force_per_volt"][0] / first["load"])  # as a force at the load
     # A half sine of a sixth of a period leaves this share of the swing that an impulse does.
@@ -140,11 +140,11 @@ def _mounted(
     codes = (2 * peaks / (_FILL * _CODES)).tolist()
     keys["noise"] = [dice.even(0.5, 2) * code for code in codes]
     keys["offset"] = [dice.even(-100, 100) * code for code in codes]
-    table = _rig_table(ts, guess, _UNITS[kind], codes, actuators)
+    table = rig_table(ts, guess, _UNITS[kind], codes, actuators)
     return Specimen(dice.seed, hertz, ts, kind, keys, table, full_drive / 2)
 
 
-def _plate(dice: _Dice, collocated: bool) -> Specimen:
+def _plate(dice: Dice, collocated: bool) -> Specimen:
     hertz, kind = dice.logarithmic(8, 40), dice.kind()
     actuators = [
         [0.5 + dice.even(-0.03, 0.03), dice.off_centre()],
@@ -170,11 +170,11 @@ def _plate(dice: _Dice, collocated: bool) -> Specimen:
 
 def plate(seed: int) -> Specimen:
     """Ten modes. Each of the two actuators barely reaches one of the second and the third."""
-    return _plate(_Dice(seed, 1), collocated=False)
+    return _plate(Dice(seed, 1), collocated=False)
 
 
 def _modes(
-    dice: _Dice, hertz: Sequence[float], damping: tuple[float, float], kind: str, collocated: bool
+    dice: Dice, hertz: Sequence[float], damping: tuple[float, float], kind: str, collocated: bool
 ) -> list[dict[str, Any]]:
     """Of one channel. Each shape is drawn at the actuator, the sensor and the load."""
     tables = []
@@ -197,7 +197,7 @@ def _modes(
 
 def frame(seed: int) -> Specimen:
     """Six lightly damped modes, three of them within 12 %, behind one accelerometer."""
-    dice = _Dice(seed, 2)
+    dice = Dice(seed, 2)
     first = dice.logarithmic(40, 120)
     close = dice.even(1.6, 2.1) * np.cumprod([1, dice.even(1.03, 1.07), dice.even(1.03, 1.045)])
     hertz = (first * np.array([1, *close, dice.even(2.6, 3), dice.even(3.2, 3.6)])).tolist()
@@ -207,7 +207,7 @@ def frame(seed: int) -> Specimen:
 
 def stage(seed: int) -> Specimen:
     """Twelve modes at ten samples a period, between three sensors and two actuators."""
-    dice = _Dice(seed, 4)
+    dice = Dice(seed, 4)
     first, tables = dice.logarithmic(40, 120), []
     for ratio in np.r_[1, np.linspace(1.2, 4.2, 11) * dice.random.uniform(0.97, 1.03, 11)]:
         rate, shapes = (
@@ -231,7 +231,7 @@ def stage(seed: int) -> Specimen:
 def collocated(seed: int) -> Specimen:
     """Each sensor sits at an actuator. An odd seed is a plate. An even one is a panel of three
     modes with no filter and no delay, which is where velocity feedback does best."""
-    dice = _Dice(seed, 3)
+    dice = Dice(seed, 3)
     if seed % 2:
         return _plate(dice, collocated=True)
     first, kind = dice.logarithmic(8, 40), dice.kind()

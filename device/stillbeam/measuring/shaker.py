@@ -28,24 +28,24 @@ else:
 (
     WINDOW, FLIP, SMOOTHING, FAST, SLOW, STAGE, MUTED, CALM, LEFT, ACTUATORS_AT, END, SENSORS_AT,
 ) = range(12)  # fmt: skip
-READING, TOP, LOWEST, HIGHEST, MIDDLE, ROOM, AMBIENT, SENSOR_CELLS = range(8)
+READING, BOTTOM, TOP, LOWEST, HIGHEST, MIDDLE, ROOM, AMBIENT, SENSOR_CELLS = range(9)
 CODE, CENTRE, REACH, RANDOM, SIGN, SMOOTH, ACTUATOR_CELLS = range(7)
 FULL = 4096  # a level that takes all of an actuator's reach
 RESTING, RAISING_FAST, RAISING_SLOW, HOLDING = range(4)
 _SEEDS = (0x2545F49, 0x9443295)  # twelve million samples apart, which is more than any record
 
 
-def shaker(rest: int, period: float, tops: list, actuators: list) -> "Any":
-    """Its state. `rest` and the guessed `period` are in samples, `tops` are the sensors' highest
-    codes, and each actuator is its neutral, lowest and highest code."""
+def shaker(rest: int, period: float, spans: list, actuators: list) -> "Any":
+    """Its state. `rest` and the guessed `period` are in samples, `spans` have the lowest and
+    highest code that each sensor may read, and each actuator is its neutral, lowest and highest."""
     s = [0] * SENSORS_AT
     s[LEFT] = rest
     s[WINDOW] = max(round(period), 8)
     s[FLIP] = round(min(3.5 / period, 0.5) * 1024)
     s[SMOOTHING] = max(round(min(20 / period, 1) * 256), 1)
-    for top in tops:
+    for bottom, top in spans:
         block = [0] * SENSOR_CELLS
-        block[TOP] = block[LOWEST] = top
+        block[BOTTOM], block[TOP], block[LOWEST] = bottom, top, top
         s += block
     s[ACTUATORS_AT] = len(s)
     for seed, (neutral, low, high) in zip(_SEEDS, actuators):
@@ -69,7 +69,11 @@ def _review(s: ptr32) -> int:
     for at in range(SENSORS_AT, s[ACTUATORS_AT], SENSOR_CELLS):
         if stage == RESTING:
             middle = (s[at + LOWEST] + s[at + HIGHEST]) >> 1
-            room = middle if 2 * middle < s[at + TOP] else s[at + TOP] - middle
+            room = s[at + TOP] - middle
+            if room > middle - s[at + BOTTOM]:
+                room = middle - s[at + BOTTOM]
+            if room < 0:
+                room = 0
             # The shaking shares out the room that a running machine leaves. Noise takes none.
             ambient = s[at + HIGHEST] - middle - (room >> 5)
             if ambient > 0:

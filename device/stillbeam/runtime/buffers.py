@@ -8,6 +8,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Protocol
 
+    class Stroke(Protocol):
+        """What is known of an actuator's stroke."""
+
+        actuator: int
+        sensor: int  # which reads the travel if it is `measured`, or else the mount's acceleration
+        measured: bool
+        modelled: bool  # the force of a volt is known
+        delay: int  # in samples
+
     class Offers(Protocol):
         """What the parts in use declare: see core/estimator.py and core/controller.py."""
 
@@ -17,6 +26,7 @@ if TYPE_CHECKING:
         listens: bool
         controls: bool
         cancels: bool
+        strokes: "tuple[Stroke, ...]"
 
 
 # What the loop's methods write. Times are in samples.
@@ -62,10 +72,20 @@ _SENSOR = (
 )  # fmt: skip
 _ACTUATOR = ("scale", "zero", "low", "high", "centre", "bias", ("prbs", SEQUENCE + ("hold",)))
 
+_STROKE = (  # see stroke_equations.py
+    "angle", "kept", "per_volt", "per_unit",  # a sample's radians, and the speed that outlasts it
+    ("gains", 3), "mean", "weight", "least_weight", "travel", "speed", "outside",
+    ("ends", 2), ("brakes", 2), "lead",  # the lower side's comes first
+    "armed", "memory",  # samples for which it may still brake, and may after a demand
+    "allowed", "least_allowed",
+)  # fmt: skip
 
-def loop_layout(sensors: int, actuators: int) -> tuple:
+
+def loop_layout(sensors: int, actuators: int, strokes: "tuple[Stroke, ...]" = ()) -> tuple:
     channels: list[tuple] = [("sensor%d" % i, _SENSOR) for i in range(sensors)]
-    return _SHARED + tuple(channels + [("actuator%d" % i, _ACTUATOR) for i in range(actuators)])
+    channels += [("actuator%d" % i, _ACTUATOR) for i in range(actuators)]
+    channels += [("stroke%d" % e.actuator, _STROKE + (("held", e.delay + 1),)) for e in strokes]
+    return _SHARED + tuple(channels)
 
 
 def _at(*names: str) -> "list[int]":

@@ -2,14 +2,14 @@
 
 from ..core.ops import TINY, at_least, at_most, clip, rows, where
 from ..signals import prbs_equations as prbs
-from . import fault_equations, supervisor_equations
+from . import fault_equations, stroke_equations, supervisor_equations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ..core.ops import Fields, Scalar
-    from .buffers import Offers
+    from .buffers import Offers, Stroke
 
 
 def _values(fields: "Fields", layout: tuple) -> list:
@@ -32,13 +32,26 @@ def _stinger(codes: "Fields", s: "Fields") -> None:
     s.strike_wait = where(now, s.strike_every, at_least(wait - 1, 0.0))
 
 
-def _command(codes: "Fields", s: "Fields", widths: tuple, damping: list, probe: "Scalar") -> None:
+def _within_stroke(s: "Fields", stroke: "Stroke", code: "Scalar", strength: "Scalar") -> "Scalar":
+    at, sensor = stroke.actuator, getattr(s, "sensor%d" % stroke.sensor)
+    actuator, guard = getattr(s, "actuator%d" % at), getattr(s, "stroke%d" % at)
+    volts = (code - actuator.zero) * actuator.scale
+    reading = (sensor.accepted - sensor.zero) * sensor.scale
+    volts = stroke_equations.guarded(guard, stroke, volts, s.u[at], reading, strength)
+    return clip(actuator.zero + volts / actuator.scale, actuator.low, actuator.high)
+
+
+def _command(
+    codes: "Fields", s: "Fields", widths: tuple, damping: list, probe: "Scalar", strokes: tuple, strength: "Scalar"
+) -> None:
     for i, bits in enumerate(widths):
         actuator = getattr(s, "actuator%d" % i)
         exciting = where(s.excite_left > 0, 1.0, probe)
         shaking = exciting * actuator.prbs.sign * getattr(s, "amplitude%d" % i)
         code = actuator.zero + shaking / actuator.scale + (damping[i] if i < len(damping) else 0.0)
         code = clip(code, actuator.low, actuator.high)
+        for stroke in strokes:
+            code = _within_stroke(s, stroke, code, strength) if stroke.actuator == i else code
         # The tick turns a code that is out of bounds into the neutral one. Storing truncates.
         beyond = 1 << bits
         setattr(codes, "dac%d" % i, where(abs(code) < beyond, code + 0.5, beyond))
@@ -69,6 +82,8 @@ def _supervise(s: "Fields", widths: tuple, demands: list, parts: tuple, offers: 
     estimator, controller = parts
     sensors = zip(rows(s, "sensor", len(widths)), widths)
     readings = [(each, each.accepted * (1 / (1 << bits))) for each, bits in sensors]
+    travels = [each.sensor for each in offers.strokes if each.measured]  # which are no vibration
+    readings = [each for at, each in enumerate(readings) if at not in travels]
     shares = [volts / (reach + TINY) for volts, reach in zip(demands, _reaches(controller))]
     actuators = rows(s, "actuator", len(shares))
     supervisor_equations.watch(s, readings, list(zip(actuators, shares)), estimator, offers)
@@ -105,7 +120,8 @@ def step(
             prbs.step(actuator.prbs)
         holding = controlling * controller.holding if offers.guesses else 0.0
         steps = [_let_through(s, *each, holding, offers) for each in zip(actuators, demands)]
-        _command(codes, s, actuator_bits, steps, controlling * s.probe)
+        strength = estimator.actuator_gain if offers.calibrated else 1.0
+        _command(codes, s, actuator_bits, steps, controlling * s.probe, offers.strokes, strength)
     if part == "early":
         return
 

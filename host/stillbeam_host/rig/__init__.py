@@ -17,7 +17,7 @@ from .schema import VERSION, Rig
 __all__ = ["Assembly", "Rig", "default_table", "from_table", "load", "save"]
 
 _RANGE_MM, _RANGE_VOLTS = 30, 240
-_SCENARIO_KEYS = {"rig", "mode", "cantilever", "plate", "event"}
+_SCENARIO_KEYS = {"rig", "mode", "cantilever", "plate", "frame", "event"}
 
 
 def default_table(board: str = "STM32F4DISC") -> dict[str, Any]:

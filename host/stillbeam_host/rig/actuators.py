@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 from ..support.tables import Table
+from . import strokes
 from .channels import FILE_KEYS, Actuator, Driver, Resources, from_file, scaling, typed
 
+_COMMON = ("limits", "proof_mass")
 _KEYS = {
-    "DAC": ("type", "pin", "gain", "offset", "limits"),
-    "PWM": ("type", "pin", "gain", "offset", "limits", "pwm_hz"),
-    "H-bridge": ("type", "pins", "pin", "direction_pin", "supply_volts", "limits", "pwm_hz"),
-    "file": (*FILE_KEYS, "limits"),
+    "DAC": ("type", "pin", "gain", "offset", *_COMMON),
+    "PWM": ("type", "pin", "gain", "offset", *_COMMON, "pwm_hz"),
+    "H-bridge": ("type", "pins", "pin", "direction_pin", "supply_volts", *_COMMON, "pwm_hz"),
+    "file": (*FILE_KEYS, *_COMMON),
 }
 _USUAL_HZ = 20_000  # above hearing
 # A code of the most bits, times the counts in the longest period, stays a small integer on a board.
@@ -72,8 +74,7 @@ def _bridge(table: Table, at_hand: Resources) -> Actuator:
     return _limited(table, pins[0], bits, table.positive("supply_volts") / half, half, driver)
 
 
-def read(content: Any, where: str, at_hand: Resources) -> Actuator:
-    kind, table = typed(content, where, _KEYS)
+def _channel(kind: str, table: Table, at_hand: Resources) -> Actuator:
     if kind == "H-bridge":
         return _bridge(table, at_hand)
     if kind == "file":
@@ -84,3 +85,8 @@ def read(content: Any, where: str, at_hand: Resources) -> Actuator:
     driver = Driver("filtered", _pwm(table, [pin], at_hand, 0)) if kind == "PWM" else None
     bits = driver.arguments["bits"] if driver else at_hand.profile.chip.dac.bits
     return _limited(table, pin, bits, *scaling(table, "gain", at_hand.reference, 1 << bits), driver)
+
+
+def read(content: Any, where: str, at_hand: Resources) -> Actuator:
+    kind, table = typed(content, where, _KEYS)
+    return _channel(kind, table, at_hand)._replace(proof_mass=strokes.proof_mass(table, at_hand.ts))

@@ -6,7 +6,7 @@ from typing import Any
 from stillbeam.companion import Hardware, Loop, exchange, supervisor_constants
 
 from ..errors import UserError
-from . import parts
+from . import parts, stroke_guard
 from .schema import Rig
 from .stability import falls_without_control
 from .wiring import Wiring
@@ -45,8 +45,15 @@ class Assembly:
             parts.construct(part, supplied | self._for(part, limits), self.components)[1]
             for part in rig.extras
         ]
+        settings = self._settings()
+        strokes, guarding = stroke_guard.guards(rig, settings["pace"] / rig.ts)
+        if strokes and any(map(falls_without_control, self._all("estimator"))):
+            raise UserError(
+                f"{rig.parts[0].where}: its model falls without control, so a stroke's guard would"
+                " topple it: give MPC output_limits in place of the stroke"
+            )
         try:
-            self.wiring = Wiring(rig, self.components, self._settings())
+            self.wiring = Wiring(rig, self.components, settings | guarding, strokes)
         except ValueError as error:  # a filter refuses what comes after it
             raise UserError(f"{rig.parts[0].where}: {error}") from None
 

@@ -8,6 +8,7 @@ from . import boards
 
 MOST_BITS = 16
 FILE_KEYS = ("type", "file", "pins", "options", "bits", "scale", "zero")
+_UNITS_IN_A_G = {"m/s2": 9.80665, "g": 1.0}
 
 
 class Driver(NamedTuple):
@@ -30,10 +31,22 @@ class Sensor(NamedTuple):
     unit: str
     driver: Driver | None = None
     hum_hz: tuple[float, ...] | None = None  # its pick-up, if the user has stated it
+    limits: tuple[float, float] | None = None  # its readings at the stops, if it reads a stroke
+    actuator: int | None = None  # whose stroke that is, from 0
 
     @property
     def codes(self) -> int:
         return 1 << self.bits
+
+
+class ProofMass(NamedTuple):
+    """Of an inertial actuator whose stroke no sensor reads."""
+
+    frequency_hz: float
+    damping_ratio: float
+    stroke_mm: float  # from rest to either stop
+    mm_per_volt: float
+    sensor: int | None  # the accelerometer on the structure beside it, from 0
 
 
 class Actuator(NamedTuple):
@@ -45,6 +58,7 @@ class Actuator(NamedTuple):
     high: int
     limits: tuple[float, float]
     driver: Driver | None = None
+    proof_mass: ProofMass | None = None
 
     @property
     def bridge_pins(self) -> list[str]:
@@ -115,6 +129,11 @@ class Resources:
                 return number, tuple((pin, reached[pin]) for pin in pins)
         pair = " and ".join(self.profile.bridge)
         table.refuse(cause + (f": {pair} would do" if len(pins) > 1 else ""))
+
+
+def per_g(unit: str) -> float:
+    """How many of that unit make 1 g, or 0 if it is no acceleration's."""
+    return _UNITS_IN_A_G.get(unit.lower().replace("^", "").replace("\u00b2", "2"), 0.0)
 
 
 def one_of(table: Table, key: str, known: list[int], default: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 from stillbeam.companion import INPUTS, SENSORS
 
 from ..support.tables import Table
-from . import actuators, boards, parts, sensors
+from . import actuators, boards, parts, sensors, strokes
 from .channels import Actuator, Driver, Resources, Sensor
 
 VERSION = 1
@@ -49,6 +49,10 @@ class Rig:
     def drivers(self) -> list[Driver]:
         found = [each.driver for each in self.sensors] + [each.driver for each in self.actuators]
         return [each for each in found if each]
+
+    @property
+    def has_stroke(self) -> bool:
+        return any(s.limits for s in self.sensors) or any(a.proof_mass for a in self.actuators)
 
     def names(self, role: str) -> list[str]:
         return [part.name for part in self.parts if part.role == role]
@@ -113,6 +117,8 @@ def parse(content: dict[str, Any], where: str, folder: Path | None) -> Rig:
         _channels(table, "sensor", 1, SENSORS),
         _channels(table, "actuator", 0, INPUTS),
     )
+    read = [sensors.read(*each, at_hand) for each in inputs]
+    driven = [actuators.read(*each, at_hand) for each in outputs]
     rig = Rig(
         table=content,
         folder=folder,
@@ -121,8 +127,8 @@ def parse(content: dict[str, Any], where: str, folder: Path | None) -> Rig:
         ts=ts,
         timer=int(timer),
         reference_volts=reference,
-        sensors=[sensors.read(*each, at_hand) for each in inputs],
-        actuators=[actuators.read(*each, at_hand) for each in outputs],
+        sensors=strokes.paired(table, read, driven),
+        actuators=driven,
         enable_pin=at_hand.optional(table, "enable_pin"),
         stinger_pin=at_hand.optional(table, "stinger_pin"),
         stinger_pulse_s=table.positive("stinger_pulse_s", 0.02),

@@ -3,17 +3,17 @@
 from typing import Any
 
 from ..support.tables import Table
-from .channels import FILE_KEYS, Driver, Resources, Sensor, from_file, one_of, scaling, typed
+from . import strokes
+from .channels import FILE_KEYS, Driver, Resources, Sensor, from_file, one_of, per_g, scaling, typed
 
 _COMMON = ("unit", "hum_hz")
 _ACCELEROMETER = ("type", "bus", "axis", "range_g", "offset", *_COMMON)
 _KEYS = {
-    "ADC": ("type", "pin", "scale", "offset", *_COMMON),
+    "ADC": ("type", "pin", "scale", "offset", *_COMMON, *strokes.SENSOR_KEYS),
     "ADXL345": (*_ACCELEROMETER, "cs_pin", "rate_hz"),
     "MPU6050": (*_ACCELEROMETER, "address", "bandwidth_hz"),
-    "file": (*FILE_KEYS, *_COMMON),
+    "file": (*FILE_KEYS, *_COMMON, *strokes.SENSOR_KEYS),
 }
-UNITS_IN_A_G = {"m/s2": 9.80665, "g": 1.0}
 _AXES = ("x", "y", "z")
 _RANGES_G, _USUAL_RANGE_G = [2, 4, 8, 16], 4
 _ADXL345_RATES_HZ = [100, 200, 400, 800, 1600, 3200]
@@ -68,13 +68,13 @@ def _accelerometer(kind: str, table: Table, at_hand: Resources) -> Sensor:
         table.refuse(f"two axes of the {kind} on {place} must have the same range and rate")
 
     unit = table.text("unit", "m/s2")
-    per_g = UNITS_IN_A_G.get(unit.lower().replace("^", "").replace("\u00b2", "2"))
-    if not per_g:
+    full = range_g * per_g(unit)
+    if not full:
         table.refuse(f'unit must be "m/s2" or "g", not {unit!r}')
     offset, half = table.number("offset", 0), 1 << bits - 1
-    if abs(offset) >= range_g * per_g:
-        table.refuse(f"offset is the reading at rest, within {range_g * per_g:.4g} {unit} of 0")
-    scale = sign * range_g * per_g / half
+    if abs(offset) >= full:
+        table.refuse(f"offset is the reading at rest, within {full:.4g} {unit} of 0")
+    scale = sign * full / half
     return Sensor(f"{place}, {axis}", bits, scale, half + offset / scale, unit, driver)
 
 
@@ -100,4 +100,5 @@ def _channel(kind: str, table: Table, at_hand: Resources) -> Sensor:
 
 def read(content: Any, where: str, at_hand: Resources) -> Sensor:
     kind, table = typed(content, where, _KEYS)
-    return _channel(kind, table, at_hand)._replace(hum_hz=_hum_hz(table))
+    sensor = _channel(kind, table, at_hand)._replace(hum_hz=_hum_hz(table))
+    return strokes.with_role(table, sensor)

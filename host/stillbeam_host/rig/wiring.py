@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from stillbeam.companion import SIGNALS, Block, Kernel, buffers, length, registers, sow
 
 from .schema import Rig
+from .stroke_guard import Stroke
 
 Stage = tuple[Kernel, tuple[Any, ...]]
 
@@ -20,6 +21,7 @@ class Offers(NamedTuple):
     listens: bool
     controls: bool
     cancels: bool
+    strokes: tuple[Stroke, ...] = ()
 
 
 def _registers(rig: Rig) -> array:
@@ -42,7 +44,7 @@ class Wiring:
     is the loop's own: see the library's runtime/buffers.py.
     """
 
-    def __init__(self, rig: Rig, components: dict[str, Any], settings: dict[str, float]) -> None:
+    def __init__(self, rig: Rig, components: dict[str, Any], settings: dict[str, Any], strokes: tuple[Stroke, ...]) -> None:
         self.filters, self.estimators, self.controllers = (
             tuple(components[name] for name in rig.names(role))
             for role in ("filter", "estimator", "controller")
@@ -53,9 +55,10 @@ class Wiring:
         self.engine = engine = self.estimators[0].engine
         self.channels = len(rig.sensors), len(rig.actuators)
 
+        self._strokes = strokes
         self._bits = tuple(tuple(c.bits for c in each) for each in (rig.sensors, rig.actuators))
         self.codes = Block(registers.CODES, engine, _registers(rig))
-        self.io = Block(buffers.loop_layout(*self.channels), engine)
+        self.io = Block(buffers.loop_layout(*self.channels, strokes), engine)
         for name, value in settings.items():
             self.io[name] = value
         for i in range(len(rig.actuators)):
@@ -74,6 +77,7 @@ class Wiring:
 
     def _kernel(self, name: str, variant: str, layouts: tuple, options: tuple) -> Kernel:
         variant += "_{}{}".format(*self.channels)
+        variant += "".join("_{:d}{:d}{:d}{:d}{:d}".format(*each) for each in self._strokes)
         layouts = (registers.CODES, self.io.layout, *layouts)
         return Kernel(f"stillbeam.runtime.{name}", layouts, variant, options, whole=(0,))
 
@@ -86,6 +90,7 @@ class Wiring:
             listens=estimator.LISTENS,
             controls=bool(controller),
             cancels=bool(controller and controller.CANCELS),
+            strokes=self._strokes,
         )
         options = (estimator.reported, (controller or self.idle).layout[:1], offers)
         layouts = (estimator.layout, (controller or self.idle).layout)

@@ -33,7 +33,7 @@ class Run:
     An estimator of tones adds their columns, as in a log.
     Further channels add `truth2`, `y2`, `u2` and so on.
     A structure with a tip adds `tip`, and a plate its RMS `deflection`. Both are in metres, and
-    the settling is judged on them.
+    the settling is judged on them. A frame adds its `deflection` and its proof mass's `travel`.
     """
 
     columns: dict[str, np.ndarray]
@@ -74,6 +74,7 @@ def true_probes(structure: Structure) -> dict[str, Callable[[World], float]]:
     }
     probes |= {"tip": World.tip} if structure.has_tip else {}
     probes |= {"deflection": World.deflection} if structure.has_deflection else {}
+    probes |= {"travel": World.travel} if structure.frame else {}
     return probes | {
         "true_frequency_hz": lambda world: world.beam.frequency_hz,
         "true_damping_ratio": lambda world: world.beam.damping_ratio,

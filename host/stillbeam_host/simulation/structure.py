@@ -7,7 +7,8 @@ from typing import Any
 from .. import rig as rigs
 from ..errors import UserError
 from ..support.tables import Table, read_toml
-from . import machine_tables, plate
+from . import frame, machine_tables, plate
+from .frame import Frame
 from .plant import cantilever
 from .plant.beam import IMPULSE, REFERENCE, Beam
 
@@ -18,8 +19,9 @@ _EFFECTS = {
     "hum_hz": 50, "strike_s": 0, "ambient_hold_s": 0, "tone": 0, "tone_hz": 0,
 }  # fmt: skip
 _KEYS = (
-    "version", "title", "seconds", "rig", "mode", "cantilever", "plate", "noise", "offset",
-    "offset_drift", "ambient_force", "impulse", "crosstalk", "hum", *_EFFECTS, "machine", "event",
+    "version", "title", "seconds", "rig", "mode", "cantilever", "plate", "frame", "noise",
+    "offset", "offset_drift", "ambient_force", "impulse", "crosstalk", "hum", *_EFFECTS, "machine",
+    "event",
 )  # fmt: skip
 _MODE_KEYS = (*REFERENCE, *cantilever.SENSORS, "load", "tip", "rms")
 _CANTILEVER_KEYS = (
@@ -53,6 +55,7 @@ class Structure:
     effects: dict[str, Any]  # lags, hum and the like, by their keys in the file
     cantilever: dict[str, Any] | None
     machines: dict[str, dict[str, Any]]  # by name
+    frame: Frame | None = None
 
     @property
     def has_tip(self) -> bool:
@@ -61,7 +64,7 @@ class Structure:
     @property
     def has_deflection(self) -> bool:
         """Whether its RMS deflection, over the whole structure, is known."""
-        return any(mode["rms"] for mode in self.modes)
+        return bool(self.frame) or any(mode["rms"] for mode in self.modes)
 
     def under(self, rig: rigs.Rig) -> "Structure":
         """The same structure and events, with another rig on as many channels."""
@@ -228,13 +231,16 @@ def from_table(
     rig, seconds = rig_of(table, folder), table.positive("seconds", 20)
     if not 2 <= seconds / rig.ts <= _MOST_SAMPLES:
         table.refuse(f"seconds must make from 2 to {_MOST_SAMPLES:,} samples of {rig.ts:g} s")
-    listed, beam = table.tables("mode", _MODE_KEYS), None
-    kinds = [f"a [{key}]" for key in ("cantilever", "plate") if key in table.values]
+    listed, beam, building = table.tables("mode", _MODE_KEYS), None, None
+    kinds = [f"a [{key}]" for key in ("cantilever", "plate", "frame") if key in table.values]
     kinds += ["[[mode]] tables"] * bool(listed)
     if len(kinds) > 1:
         table.refuse(f"give {kinds[0]} or {kinds[1]}, not both")
     if "plate" in table.values:
         modes = plate.modes(table.table("plate", plate.KEYS), rig)
+    elif "frame" in table.values:
+        building = frame.read(table.table("frame", frame.KEYS), rig)
+        modes = frame.modes(building, rig)
     elif "cantilever" in table.values:
         beam = _cantilever(table.table("cantilever", _CANTILEVER_KEYS), rig)
         modes = cantilever.modes(beam, beam["tip_mass"])
@@ -250,6 +256,8 @@ def from_table(
     for event, source in [({}, table), *events]:
         if "tip_mass" in event and not beam:
             source.refuse("tip_mass needs a [cantilever]: change a [[mode]] with mass")
+        for key in set(event) & set(frame.FIXED) if building else ():
+            source.refuse(f"an event cannot change the {key} of a [frame]")
         if "frequency_factor" in event:
             change = event["frequency_factor"] / state.get("frequency_factor", 1)
             state["stiffness"] *= change**2
@@ -270,6 +278,7 @@ def from_table(
         effects=effects,
         cantilever=beam,
         machines=machines,
+        frame=building,
     )
 
 

@@ -32,7 +32,7 @@ class Bench:
         self.codes = SimpleNamespace(adc0=700, adc1=800, dac0=2500, dac1=70)
         self.estimator = SimpleNamespace(activity=1, negative_variance=0, position=0)
         self.estimator.state, self.estimator.change = np.zeros(2), np.zeros((2, 2))
-        self.offers = Offers(*(name in ("controls", *offers) for name in Offers._fields))
+        self.offers = Offers(*(name in ("controls", *offers) for name in Offers._fields[:-1]))
         self.shown = []
 
         def watch(_, readings, demands, *__):

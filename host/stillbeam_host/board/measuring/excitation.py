@@ -11,6 +11,7 @@ from stillbeam.companion import registers, shaker
 
 from ... import rig as rigs
 from ...errors import UserError
+from . import gentle
 
 PERIODS = 300
 _REST_SHARE = 0.1
@@ -32,11 +33,13 @@ class Excitation(NamedTuple):
         """The shaker's, at the start."""
         rest = max(round(_REST_SHARE * self.samples), 1)
         reaches = [
-            [zero + int(self.reach * (code - zero)) for code in (zero, low, high)]
-            for zero, low, high in self._limits()
+            [zero + int(min(self.reach, most) * (code - zero)) for code in (zero, low, high)]
+            for (zero, low, high), most in zip(
+                self._limits(), gentle.reaches(self.rig, self.period), strict=True
+            )
         ]
-        tops = [each.codes - 1 for each in self.rig.sensors]
-        return shaker.shaker(rest, self.period, tops, reaches)
+        spans = [gentle.span(each) for each in self.rig.sensors]
+        return shaker.shaker(rest, self.period, spans, reaches)
 
     def _limits(self) -> list[tuple[int, int, int]]:
         return [(each.zero, each.low, each.high) for each in self.rig.actuators]

@@ -95,6 +95,10 @@ class Motion:
         moving = list(zip(modes, self._stages[lags:]))
         self.tip = self._sum([(mode["tip"], position) for mode, (position, _) in moving])
         self.positions = [position for _, (position, _) in moving]
+        # A frame's places move with both the position and the velocity of each mode.
+        places = zip(*[mode["storeys"] + [mode["travel"]] for mode in modes if "travel" in mode])
+        rows = [self._placed(weights, self._stages[lags:]) for weights in places]
+        self.storeys, self.travel = rows[:-1], rows[-1] if rows else []
         self.truths = [self._sensed(moving, channel) for channel in range(sensors)]
         self.readings = [
             self._sum([(1, truth)] + [(crosstalk, drive) for drive in drives])
@@ -153,6 +157,9 @@ class Motion:
             terms.append((mode["velocity"][channel], velocity))
             terms.append((mode["acceleration"][channel], self._rate(velocity)))
         return self._sum(terms)
+
+    def _placed(self, weights: tuple, stages: list) -> "Row":
+        return self._sum([term for pair in zip(weights, stages) for term in zip(*pair)])
 
     def _matching(self, inputs: "Row", states: "list[tuple[float, float]]") -> "Row":
         """The amplitudes that give each stage its (output, rate) under these inputs."""

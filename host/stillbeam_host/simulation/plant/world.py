@@ -210,7 +210,13 @@ class World:
         motion, total = self._motion, 0.0
         for shape, position in zip(self.shapes, motion.positions):
             total += (shape["rms"] * value(position, motion.amplitudes)) ** 2
+        for storey in motion.storeys:
+            total += value(storey, motion.amplitudes) ** 2
         return math.sqrt(total)
+
+    def travel(self) -> float:
+        """Of a frame's proof mass on its roof, in metres."""
+        return value(self._motion.travel, self._motion.amplitudes)
 
     def signal(self, channel: int) -> float:
         """What reaches the converter, in the sensor's units."""
