@@ -42,7 +42,13 @@ def _within_stroke(s: "Fields", stroke: "Stroke", code: "Scalar", strength: "Sca
 
 
 def _command(
-    codes: "Fields", s: "Fields", widths: tuple, damping: list, probe: "Scalar", strokes: tuple, strength: "Scalar"
+    codes: "Fields",
+    s: "Fields",
+    widths: tuple,
+    damping: list,
+    probe: "Scalar",
+    strokes: tuple,
+    strength: "Scalar",
 ) -> None:
     for i, bits in enumerate(widths):
         actuator = getattr(s, "actuator%d" % i)

@@ -18,6 +18,7 @@ _BRAKING = 0.5  # of the actuator's force is counted on. The rest is for the str
 _LEAD, _LEAD_SAMPLES = 0.1, 2  # radians over which it closes in, and the fewest samples
 _OBSERVING = 5  # the observer's bandwidth, over the structure's lowest frequency
 _SLOWEST = 0.25  # an unknown proof mass is taken to be tuned this far below the structure
+LOWEST_TUNING = 0.1  # of the lowest mode: a slower pole of a fit is a drift
 _FIRST_VOLTS = 0.01  # of the actuator's range, if its force is unknown
 _MEAN_PACE = 0.05  # a radian
 _MM_IN_A_G = 9806.65
@@ -73,7 +74,8 @@ def _measured_model(calibration: dict[str, Any], sensor: int, actuator: int) -> 
         for mode in calibration.get("modes", ())
     ]
     for slow in calibration.get("slow", ()):
-        if slow.get("sensor", 1) == sensor + 1 and slow.get("frequency_hz"):
+        rings = slow.get("frequency_hz", 0) > LOWEST_TUNING * found[0].rate / (2 * math.pi)
+        if slow.get("sensor", 1) == sensor + 1 and rings:
             pole = complex(-slow["rate"], 2 * math.pi * slow["frequency_hz"])
             static = -_phasor(slow, "gain", "phase_deg", actuator) / pole
             found.append(Model(abs(pole), -math.cos(cmath.phase(pole)), static.real))

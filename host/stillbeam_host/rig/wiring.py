@@ -44,7 +44,13 @@ class Wiring:
     is the loop's own: see the library's runtime/buffers.py.
     """
 
-    def __init__(self, rig: Rig, components: dict[str, Any], settings: dict[str, Any], strokes: tuple[Stroke, ...]) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        components: dict[str, Any],
+        settings: dict[str, Any],
+        strokes: tuple[Stroke, ...],
+    ) -> None:
         self.filters, self.estimators, self.controllers = (
             tuple(components[name] for name in rig.names(role))
             for role in ("filter", "estimator", "controller")

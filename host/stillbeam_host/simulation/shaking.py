@@ -2,6 +2,7 @@
 
 import dataclasses
 from array import array
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from .structure import Structure
 
 _RUN_UP_PERIODS = 100
 
+Watch = Callable[[World], object]
 
-def _alone(world: World, excitation: Excitation) -> Measurement:
+
+def _alone(world: World, excitation: Excitation, watch: Watch) -> Measurement:
     """With no controller the loop adds nothing, and leaving it out is several times quicker."""
     state, shifts = excitation.state(), excitation.shifts
     written, readings = [], []
@@ -28,18 +31,24 @@ def _alone(world: World, excitation: Excitation) -> Measurement:
         for channel, code in enumerate(written[-1]):
             world.write(channel, code)
         world.advance(excitation.rig.ts)
+        watch(world)
     return Measurement(*excitation.in_units(written, readings), None)
 
 
-def shaken(structure: Structure, excitation: Excitation, seed: int = 1) -> Measurement:
-    """The scenario's events do not happen, and its machines are running already."""
+def shaken(
+    structure: Structure, excitation: Excitation, seed: int = 1, watch: Watch = id
+) -> Measurement:
+    """The scenario's events do not happen, and its machines are running already.
+
+    `watch` is called after each sample.
+    """
     rig, samples = excitation.rig, excitation.samples
     plan = dataclasses.replace(structure, rig=rig, events=[]).plan(seed)
     world = World(plan)
     if plan["machines"]:  # a sudden start rings every mode
         world.advance(round(_RUN_UP_PERIODS * excitation.period) * rig.ts)
     if not rig.names("controller"):
-        return _alone(world, excitation)
+        return _alone(world, excitation, watch)
 
     tapped = tap.Tap(SimulatedHardware(world))
     loop = Assembly(rig, "scalar").loop(tapped)  # type: ignore[arg-type]
@@ -50,4 +59,5 @@ def shaken(structure: Structure, excitation: Excitation, seed: int = 1) -> Measu
     with np.errstate(all="ignore"):
         for _ in progress("measuring", range(samples)):
             loop.poll()
+            watch(world)
     return Measurement(*excitation.replayed(ring[: tapped.counts[tap.TAKEN]]), loop.fault)

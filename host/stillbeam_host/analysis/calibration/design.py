@@ -1,15 +1,17 @@
 """Chooses the observer's and the regulator's gains, within the margin."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import forces, prediction, shortfall
+from . import forces, prediction, shortfall, with_proof_mass
 from .at_rest import AtRest, loud_hums
 from .descent import best_lqg, descend
 from .feedback import Feedback, least_singular, regulator_poles
 from .in_phase import in_phase
+from .inertial import Travel
 from .plant import Plant, rounded
 from .requirements import MARGIN, MOST_MISMATCH, Points, grid, telling
 from .tuning import Tuning
@@ -42,11 +44,15 @@ class Design(NamedTuple):
     warnings: list[str]
 
 
-def _search(plant: Plant, points: Points, limits: np.ndarray) -> tuple[Tuning, list[int]]:
+def _search(
+    plant: Plant, points: Points, limits: np.ndarray, travels: Sequence[Travel]
+) -> tuple[Tuning, list[int]]:
     """With the hums to follow. Where one channel has only the lowest mode to damp, phases would
     gain little, and gains without them outlast a change of the other modes' shapes."""
     plain = points.response[0].size == 1 and forces.higher_share(plant, limits) < _MINOR
     draft, search = (in_phase, in_phase) if plain else (best_lqg, descend)
+    if plant.own:
+        draft = search = partial(with_proof_mass.search, travels=travels)
     cancelled = []
     if plant.hums:
         gains = draft(plant, points, [], limits).gains(plant)
@@ -74,11 +80,15 @@ def _within_margin(
 
 
 def design(
-    plant: Plant, angle: np.ndarray, measured: np.ndarray, limits: Sequence[float] | np.ndarray
+    plant: Plant,
+    angle: np.ndarray,
+    measured: np.ndarray,
+    limits: Sequence[float] | np.ndarray,
+    travels: Sequence[Travel] = (),
 ) -> Design:
     """`measured` is (F, S, A), at each `angle` in radians a sample. `limits` are in volts."""
     limits = np.asarray(limits, float)
-    tuning, cancelled = _search(plant, telling(plant, angle, measured), limits)
+    tuning, cancelled = _search(plant, telling(plant, angle, measured), limits, travels)
     tuning, difference = _within_margin(plant, tuning, Feedback(plant, angle, cancelled), measured)
 
     gains, dense = tuning.gains(plant), grid(plant)

@@ -18,6 +18,11 @@ def slowness(plant: Plant) -> np.ndarray:
     return np.minimum(plant.angles[0] / plant.scales, 1)
 
 
+def structural(plant: Plant) -> np.ndarray:
+    """1 for each mode of the structure, and 0 for a proof mass's own."""
+    return 1.0 * ~np.isin(np.arange(len(plant.poles)), plant.own)
+
+
 def strength(ratio: np.ndarray) -> np.ndarray:
     """Of the force, at multiples of the lowest mode's frequency."""
     return 1 / np.hypot(1, ratio / _BAND)

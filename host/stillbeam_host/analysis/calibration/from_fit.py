@@ -47,7 +47,7 @@ def _lags(fit: ModalFit) -> int:
 def _delayed(fit: ModalFit, more: int) -> ModalFit:
     """The same response, with modes that start so many samples later, or sooner if negative."""
     poles, residues = fit.states()
-    fir = np.pad(fit.fir, ((0, max(fit.lag + more - len(fit.fir), 0)), (0, 0)))
+    fir = np.pad(fit.fir, ((0, max(fit.lag + max(more, 0) - len(fit.fir), 0)), (0, 0)))
     first, residues = fit.lag + min(more, 0), residues * poles[:, None] ** min(more, 0)
     between = impulse_response(np.log(poles), residues, abs(more))
     fir[first : first + abs(more)] += np.sign(more) * between

@@ -13,7 +13,7 @@ from .tuning import Gains
 _RATES = (0.003, 0.02, 0.07, 0.2, 0.5)  # about the damping ratios that the lowest mode gets
 
 
-def _optimal(poles: np.ndarray, B: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def optimal(poles: np.ndarray, B: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(I + B'PB)^-1 B'P, for a cost on each state's squared size and on the input's."""
     one = np.eye(B.shape[1])
     P = linalg.solve_discrete_are(as_real(poles), B, np.diag(np.tile(weights, 2)), one)
@@ -23,7 +23,7 @@ def _optimal(poles: np.ndarray, B: np.ndarray, weights: np.ndarray) -> np.ndarra
 def regulator(plant: Plant, limits: np.ndarray, rate: float) -> np.ndarray:
     units, n = unit_states(plant, limits), len(plant.poles)
     B = tall(plant.drives * limits / units[:, None])
-    K = _optimal(plant.poles, B, 2 * (rate * slowness(plant)) ** 2) @ as_real(plant.poles)
+    K = optimal(plant.poles, B, 2 * (rate * slowness(plant)) ** 2) @ as_real(plant.poles)
     return limits[:, None] * (K[:, :n] - 1j * K[:, n:]) / units
 
 
@@ -32,7 +32,7 @@ def _kalman_filter(plant: Plant, limits: np.ndarray, rate: float) -> np.ndarray:
     units, n = unit_states(plant, limits), len(plant.poles)
     shapes = plant.shapes * units / plant.noise[:, None]
     lowest, forces = np.linalg.norm(shapes[:, 0]), np.full(n, 8 * (rate * plant.angles[0]) ** 2)
-    L = _optimal(plant.poles.conj(), wide(shapes / lowest).T, forces).T / lowest
+    L = optimal(plant.poles.conj(), wide(shapes / lowest).T, forces).T / lowest
     return units[:, None] * (L[:n] + 1j * L[n:]) / plant.noise
 
 

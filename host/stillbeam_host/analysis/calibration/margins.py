@@ -21,7 +21,7 @@ def _excess(matrices: np.ndarray, bound: float) -> Penalty:
     return (over**2).sum(), slope
 
 
-def _sensitive(Q: np.ndarray, model: np.ndarray, response: np.ndarray, margin: float) -> Penalty:
+def sensitive(Q: np.ndarray, model: np.ndarray, response: np.ndarray, margin: float) -> Penalty:
     """Where I + L comes within `margin` of singular, on a structure with that response."""
     one, error = np.eye(Q.shape[1]), model - response
     around = np.linalg.inv(one + Q @ error)
@@ -31,7 +31,7 @@ def _sensitive(Q: np.ndarray, model: np.ndarray, response: np.ndarray, margin: f
 
 
 def on_measured(Q: np.ndarray, model: np.ndarray, measured: np.ndarray) -> Penalty:
-    value, slope = _sensitive(Q, model, measured, AIMED_MARGIN)
+    value, slope = sensitive(Q, model, measured, AIMED_MARGIN)
     mismatch, by_product = _excess(Q @ (model - measured), 0.9 * MOST_MISMATCH)
     return value + mismatch, slope + by_product @ adjoint(model - measured)
 
@@ -49,7 +49,7 @@ class OnModel:
         model, (actuators, sensors) = self._model, Q.shape[1:]
         value, slope = _excess(np.eye(actuators) + Q @ model, 1 / AIMED_MARGIN)
         parts = [(value, slope @ adjoint(model))]
-        parts += [_sensitive(Q, model, each, SHIFTED_MARGIN) for each in self._shifted]
+        parts += [sensitive(Q, model, each, SHIFTED_MARGIN) for each in self._shifted]
         if actuators * sensors > 1:  # scaled to read alike
             value, slope = _excess((np.eye(sensors) + model @ Q) * self._balance, 1 / AIMED_MARGIN)
             parts.append((value, adjoint(model) @ (slope * self._balance)))

@@ -47,6 +47,7 @@ class Plant:
 
     `feedthrough` is (S, A, taps) and `noise` is (S,).
     `hums` are (radians a sample, amplitude, the sensor's index from 0).
+    `own` are the indices of the modes that are proof masses' own, and not the structure's.
     """
 
     ts: float
@@ -56,6 +57,7 @@ class Plant:
     slow: list[dict[str, Any]]
     hums: list[tuple[float, float, int]]
     noise: np.ndarray
+    own: tuple[int, ...] = ()
 
     @cached_property
     def _exponents(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Fits a record, designs the control, and gathers what the user is told."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from ...rig import Rig
 from ...support.progress import progress
 from ..modal import ModalFit, fit_beside_tones, fit_sensors, measured_response
 from ..modal.record import Band
-from . import refusals
+from . import inertial, refusals
 from .dead_channels import sensor_name
 from .design import design
 from .from_fit import clearest, from_fit
@@ -45,6 +45,7 @@ class Findings(NamedTuple):
     crowded: bool
     tones: list[Tone]
     warnings: list[str]
+    travels: Sequence[inertial.Travel] = ()
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
     sensors, actuators = measured.shape[1:]
     ends = [each.limits for each in rig.actuators[:actuators]]
     limits = np.array([min(-low, high) or (high - low) / 2 for low, high in ends])
-    chosen = design(plant, angle, measured, limits)
+    chosen = design(plant, angle, measured, limits, findings.travels)
     if not chosen.damps:
         raise UserError(
             "a poor fit: the measured response is too far from the modes for any safe control."
@@ -141,7 +142,8 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         )
     # A mode that is left out would draw the estimate of another to itself.
     estimator = chosen.estimator | ({"follow": False} if findings.crowded else {})
-    parts = {"estimator": [estimator], "controller": [chosen.controller]}
+    limiting, unlimited = inertial.controller(rig, plant, findings.travels)
+    parts = {"estimator": [estimator], "controller": [chosen.controller | limiting]}
     table, omissions = inherited(rig, parts, (sensors, actuators))
     return Calibration(
         table=table,
@@ -154,7 +156,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         ],
         delay_s=findings.delay_s,
         margin=chosen.margin,
-        warnings=[*findings.warnings, *chosen.warnings, *omissions],
+        warnings=[*findings.warnings, *chosen.warnings, *unlimited, *omissions],
         tones=findings.tones,
         frequency_hz=findings.frequency_hz,
         measured=measured,
@@ -216,6 +218,7 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
                 "y answers to the u of its own row, which a board reads one sample later."
                 " The design allows for that, if u was held from each row on"
             )
+    fits = inertial.of_the_structure(rig, fits, guess)
     refusals.require_usable_fit(rig, fits, u, guess)
     for at, each in enumerate(fits):
         heard, unsure = decided(rig, at, each, drifting[at])
@@ -226,15 +229,17 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     )
     rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[: len(fits)]]
     plant = from_fit(fits, tones, np.maximum([each.noise for each in fits], rounding))
+    travels = inertial.travels(rig, fits, plant)
     return Findings(
-        plant=plant,
+        plant=replace(plant, own=tuple(each.own for each in travels if each.own)),
         frequency_hz=hertz[0],
         measured=np.stack(measured, axis=1),
         coherence=np.stack(coherence, axis=1),
         delay_s=clearest(fits).delay_s,
         crowded=_is_crowded(fits),
         tones=tones,
-        warnings=_warnings(rig, fits, plant) + doubts,
+        warnings=_warnings(rig, fits, plant) + doubts + inertial.warnings(rig, fits),
+        travels=travels,
     )
 
 

@@ -22,7 +22,7 @@ class Vibration:
         widths = np.gradient(angle) / np.pi
         # An aliased mode takes the force at its true frequency.
         true = angle[:, None] * (plant.scales / plant.angles) / plant.angles[0]
-        force = forces.strength(true)
+        force = forces.strength(true) * forces.structural(plant)
         self._moved = force * pairs(1 - poles, poles, q).T
         self._pushed = np.stack([pairs(each / unit, poles, q).T for each in plant.drives.T], 1)
         seen = np.stack([pairs(row * unit * (1 - poles), poles, q).T for row in plant.shapes], 1)
@@ -33,7 +33,7 @@ class Vibration:
         self._seen_cross = self._seen @ adjoint(self._seen)
 
         # Summed with these weights, spectra give shares of what there is without control.
-        compliance, widths = forces.slowness(plant) ** 2, widths[:, None]
+        compliance, widths = forces.slowness(plant) ** 2 * forces.structural(plant), widths[:, None]
         by_mode = compliance**2, compliance * (1 + (angle[:, None] / plant.angles) ** 2)
         self._deflection, self._energy = (
             widths * w / (widths * w * self._free).sum() for w in by_mode

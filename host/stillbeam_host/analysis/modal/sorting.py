@@ -48,7 +48,7 @@ def sorted_poles(
         rings |= swings & driven & (damping < MOST_DAMPING_ALONE)
     modes = np.flatnonzero(rings & (driven | undriven))
     pool = np.flatnonzero(rings & driven)
-    lowest = pool[_lowest(exponents[pool], guess)] if len(pool) else -1
+    lowest = pool[lowest_of(exponents[pool], guess)] if len(pool) else -1
     # A mode that is left out limits a controller by the height of its peak.
     seen = [taps_beside_modes(each.solution, onset)[0] / each.size for each in channels]
     reached = np.linalg.norm(search.shape.directions * record.levels, axis=1)
@@ -90,7 +90,7 @@ def _prominent(channel: Channel, onset: int) -> np.ndarray:
     return np.array(prominent, bool)
 
 
-def _lowest(exponents: np.ndarray, guess: float | None) -> int:
+def lowest_of(exponents: np.ndarray, guess: float | None) -> int:
     """An aliased mode may appear below the lowest, but it fades faster."""
     decay, angle = np.maximum(-exponents.real, 1e-9), np.abs(exponents)
     pool = np.arange(len(exponents))

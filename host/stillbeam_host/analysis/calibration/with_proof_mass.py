@@ -1,0 +1,89 @@
+"""The gains for a structure that proof masses damp.
+
+A proof mass's own mode is no vibration to remove: its travel is what the damping costs. But it must
+be observed as quickly as the structure, since a controller keeps the stroke by that estimate.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from . import forces, margins, prediction
+from .at_rest import AtRest
+from .feedback import Feedback, as_real, tall, wide
+from .inertial import Travel
+from .lqg import optimal
+from .plant import Plant
+from .requirements import AIMED_MARGIN, SHIFT, SHIFTED_MARGIN, Points, grid
+from .stability import is_stable
+from .tuning import Gains, Tuning
+
+# About the damping ratios that the lowest mode gets.
+_OBSERVED = (0.03, 0.1, 0.2, 0.35, 0.6)
+_REGULATED = (0.015, 0.035, 0.07, 0.1, 0.14, 0.2)
+_OWN_DAMPING = 0.15
+_UNASKED = 8  # times a blow's effect on the states
+
+
+def _units(plant: Plant, limits: np.ndarray, travels: Sequence[Travel]) -> np.ndarray:
+    """The states that one blow leaves. It moves a proof mass about as far as the structure does,
+    times the ratio of their frequencies."""
+    units = forces.unit_states(plant, limits)
+    for shape, _, own, _ in travels:
+        if own is not None:
+            units[own] = abs(units[0] * shape[0] / shape[own]) * plant.angles[0] / plant.angles[own]
+    return units
+
+
+def _observer(plant: Plant, limits: np.ndarray, units: np.ndarray, rate: float) -> np.ndarray:
+    """A Kalman filter for blows, and for forces that the actuators add unasked. Those recover much
+    of the regulator's own margin, which is least around a proof mass's mode."""
+    n, shapes = len(units), plant.shapes * units / plant.noise[:, None]
+    lowest, unasked = np.linalg.norm(shapes[:, 0]), tall(plant.drives * limits / units[:, None])
+    unasked *= _UNASKED / np.linalg.norm(unasked, axis=0)
+    kicks = 8 * (rate * plant.angles[0]) ** 2 * (np.eye(2 * n) + unasked @ unasked.T)
+    C, one = wide(shapes / lowest), np.eye(len(shapes))
+    P = linalg.solve_discrete_are(as_real(plant.poles).T, C.T, kicks, one)
+    L = np.linalg.solve(one + C @ P @ C.T, C @ P).T / lowest
+    return units[:, None] * (L[:n] + 1j * L[n:]) / plant.noise
+
+
+def _regulator(plant: Plant, limits: np.ndarray, rate: float) -> np.ndarray:
+    units, n = forces.unit_states(plant, limits), len(plant.poles)
+    rates = rate * forces.slowness(plant)
+    for own in plant.own:
+        units[own], rates[own] = np.linalg.norm(plant.statics[own] * limits), _OWN_DAMPING
+    B = tall(plant.drives * limits / units[:, None])
+    K = optimal(plant.poles, B, 2 * rates**2) @ as_real(plant.poles)
+    return limits[:, None] * (K[:, :n] - 1j * K[:, n:]) / units
+
+
+def search(
+    plant: Plant,
+    points: Points,
+    cancelled: Sequence[int],
+    limits: np.ndarray,
+    travels: Sequence[Travel],
+) -> Tuning:
+    """Of some LQG designs, the one that damps most within the margins."""
+    angle, units = grid(plant, 20), _units(plant, limits, travels)
+    on_grid, there = Feedback(plant, angle, cancelled), Feedback(plant, points.angle, cancelled)
+    at_rest, shifts = AtRest(plant, angle, cancelled), (-SHIFT, SHIFT)
+    shifted = [plant.response(angle, each * plant.angles) for each in shifts]
+
+    def rank(gains: Gains) -> tuple[float, float]:
+        if not (0 < gains.correction(plant) < 1.8 and is_stable(plant, gains, cancelled)):
+            return np.inf, 0
+        Q = on_grid.of_surprise(gains)
+        beyond = at_rest.penalty(Q, gains, limits)[0]
+        beyond += margins.sensitive(Q, on_grid.model, on_grid.model, AIMED_MARGIN)[0]
+        beyond += sum(margins.sensitive(Q, on_grid.model, e, SHIFTED_MARGIN)[0] for e in shifted)
+        beyond += margins.on_measured(there.of_surprise(gains), there.model, points.response)[0]
+        return beyond, -prediction.reduction_db(plant, gains, cancelled, limits)
+
+    observers = [_observer(plant, limits, units, rate) for rate in _OBSERVED]
+    regulators = [_regulator(plant, limits, rate) for rate in _REGULATED]
+    designs = itertools.starmap(Gains, itertools.product(observers, regulators))
+    return Tuning.of(plant, min(designs, key=rank))

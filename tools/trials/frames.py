@@ -1,0 +1,89 @@
+"""Calibrates frames with a proof-mass damper, and prints the table of docs/stroke.md.
+
+From tools/: python -m trials.frames [--seed 6000] [--count 40] [--rigs FOLDER] [TRIAL ...]
+It needs `cc`. In every figure less is better. Travels are in strokes, and times in periods.
+"""
+
+import contextlib
+import functools
+import io
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stillbeam_host import rig as rigs
+from stillbeam_host.board.measuring import excitation
+from stillbeam_host.errors import UserError
+from stillbeam_host.simulation import truth
+from stillbeam_host.simulation.shaking import shaken
+
+from . import buildings, forces, survey
+from .buildings import STROKE_MM, STRUCK
+from .measures import decibels, settling
+from .rehearsal import Force, Rehearsal
+from .specimens import Specimen
+from .stroke_bound import bound
+from .survey import Figures
+
+_REST, _WATCHED, _BUILD_UP, _FORCED = 20, 60, 100, 1000
+_BEYOND = (1.1, 1.25, 1.45)  # strokes that the harder strikes take, without control
+
+Frame = Rehearsal[Specimen]
+
+
+def _travel(run: dict[str, Any]) -> np.ndarray:
+    return 1000 * run["tip"] / STROKE_MM
+
+
+def _kept(run: dict[str, Any]) -> Figures:
+    return {"travel": np.abs(_travel(run)).max(), "trips": bool(run["fault"])}
+
+
+def _blow(frame: Frame, strokes: float = STRUCK) -> Force:
+    usual = forces.blows(frame.bench, [_REST])
+    return lambda t: usual(t) * (strokes / STRUCK)
+
+
+def strike(frame: Frame) -> Figures:
+    run = frame.run(_REST + _WATCHED, _blow(frame))
+    periods = settling(frame.bench, run["deflection"], _REST, _WATCHED)
+    return _kept(run) | {
+        "settling": periods,
+        "settling, over the bound": periods / bound(frame.bench),
+    }
+
+
+def random_motion(frame: Frame) -> Figures:
+    force, late = forces.random_force(frame.bench, 5, _FORCED), frame.bench.samples(_BUILD_UP)
+    run, free = (frame.run(_FORCED, force, control=each) for each in (True, False))
+    change = decibels(run["deflection"][late:], free["deflection"][late:])
+    return _kept(run) | {"deflection, dB": change}
+
+
+def _impact(travel: np.ndarray) -> float:
+    """The highest speed at which it passes a stop."""
+    size = np.abs(travel)
+    return np.diff(size)[(size[:-1] < 1) & (size[1:] >= 1)].max(initial=0)
+
+
+def harder(frame: Frame) -> Figures:
+    """The worst of some strikes that pass the stops without control."""
+    ratios = []
+    for strokes in _BEYOND:
+        runs = [frame.run(_REST + 20, _blow(frame, strokes), control=on) for on in (True, False)]
+        held, free = map(_travel, runs)
+        further = np.abs(held).max() / np.abs(free).max()
+        ratios.append((further, _impact(held) / _impact(free), bool(runs[0]["fault"])))
+    names = "travel, over no control", "speed at a stop, over no control", "trips"
+    return dict(zip(names, np.max(ratios, axis=0), strict=True))
+
+
+def _shaken_travel(specimen: Specimen, shaking: excitation.Excitation) -> Figures:
+    """With a stroke sensor added, if the rig has none, which only the simulation reads."""
+    peaks: list[float] = []
+    with contextlib.redirect_stderr(io.StringIO()):
+        measured = shaken(specimen.structure(), shaking, specimen.seed, peaks.append)
+    return {"travel": 1000 * max(map(abs, peaks)) / STROKE_MM, "trips": bool(measured.fault)}
