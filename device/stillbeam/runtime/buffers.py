@@ -77,7 +77,7 @@ _STROKE = (  # see stroke_equations.py
     ("gains", 3), "mean", "weight", "least_weight", "travel", "speed", "outside",
     ("ends", 2), ("brakes", 2), "lead",  # the lower side's comes first
     "armed", "memory",  # samples for which it may still brake, and may after a demand
-    "allowed", "least_allowed",
+    "allowed", "least_allowed", "tremor", "restraint", "p0", "p1", "p2", "p3", "p4",
 )  # fmt: skip
 
 

@@ -48,7 +48,8 @@ def _follow(g: "Fields", stroke: "Stroke", reading: "Scalar", per_volt: "Scalar"
 
 def _most_force(g: "Fields", side: int, travel: "Scalar", speed: "Scalar") -> "Scalar":
     """Towards the stop on that side. It lets the turning point near the stop ever more slowly."""
-    sign, brake = 2 * side - 1, g.brakes[side]
+    sign = 2 * side - 1
+    brake = at_least(g.brakes[side] - g.p0 * g.tremor, g.p3 * g.brakes[side])
     centred, outwards = sign * travel + brake, at_least(sign * speed, 0.0)
     radius = sqrt(centred * centred + outwards * outwards)
     room = g.ends[side] + brake - radius
@@ -85,6 +86,11 @@ def guarded(
 
     # It brakes only a motion that the loop may have caused, so a loop that is off stays at 0 V.
     g.armed = where(abs(volts) > 0, g.memory, at_least(g.armed - 1, 0.0))
+    g.tremor = at_least(g.tremor * (1 - g.p4 * g.angle), abs(g.outside))
     low, high = -_most_force(g, 0, travel, speed), _most_force(g, 1, travel, speed)
+    volts = volts / (1 + g.restraint)
     force = per_volt * volts
-    return volts + (clip(force, low, high) - force) * per_volt / (per_volt * per_volt + 1e-30)
+    change = clip(force, low, high) - force
+    cut = at_most(abs(change) / (g.brakes[0] + g.brakes[1]), 1.0)
+    g.restraint += g.angle * (g.p1 * cut * (1 + g.restraint) - g.p2 * g.restraint)
+    return volts + change * per_volt / (per_volt * per_volt + 1e-30)
