@@ -30,7 +30,11 @@ def _statements(parts: list[Program | Repeat]) -> Iterator[str]:
                 yield f"b{slot.buffer}[{slot.element}] = v{index};"
         else:
             pending = "b{}[{}] > 0".format(*part.pending) if part.pending else "1"
-            if row := part.row:
+            if (row := part.row) and part.index:
+                at = "b{}[{}]".format(*part.index)
+                at = f"({at} >= 0 && {at} < {part.among} ? (int){at} : 0)"
+                yield f"{{ float *b{ROW} = b{row.buffer} + {row.element} + {part.width} * {at};"
+            elif row:
                 first = f"b{row.buffer} + {row.element}"
                 end = f"{first} + {part.times * part.width}"
                 yield f"for (float *b{ROW} = {first}; b{ROW} < {end}; b{ROW} += {part.width}) {{"

@@ -55,9 +55,9 @@ class LQR(Regulator[Input]):
         return load(__name__[len("stillbeam.") :] + suffix, "LQR") if suffix else LQR
 
     def __new__(cls, estimator: "Any" = None, *rest: "Any", **named: "Any") -> "Any":
-        kind = LQR.form(estimator) if cls is LQR else cls
+        kind = cls.form(estimator) if cls is cls.form(None) else cls
         if SOURCE == "numpy":
-            kind = _in_form(kind, LQR.form(estimator))
+            kind = _in_form(kind, cls.form(estimator))
         self: Any = object.__new__(kind)
         if SOURCE != "numpy" and type(self) is not cls:  # MicroPython leaves a subclass to us
             self.__init__(estimator, *rest, **named)
@@ -132,6 +132,10 @@ class LQR(Regulator[Input]):
         if Q is not None:
             self.tune(Q=Q, R=positive("R", R))
 
+    def _build(self, kernel: Kernel, estimator: "Any") -> None:
+        """For a form. That of `MPC` extends the kernel here."""
+        Controller.__init__(self, kernel, estimator)
+
     def step(self) -> "Input":
         if not self.predictor:
             return super().step()
@@ -180,7 +184,7 @@ if SOURCE == "numpy":
     def _in_form(kind: "Any", form: type) -> type:
         """A user's subclass of `LQR`, with the form between the two. A board cannot order them."""
         ours = next(each for each in kind.__mro__ if each.__module__.startswith("stillbeam."))
-        if ours is not LQR or form is LQR or issubclass(kind, form):
+        if ours is not kind.form(None) or form is ours or issubclass(kind, form):
             return kind
 
         def reduce(self: "Any", _: int) -> tuple:  # pickle cannot find this class by its name

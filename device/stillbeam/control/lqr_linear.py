@@ -36,7 +36,8 @@ class LQR(ModeLQR):
         if gain is None and not self._linear:
             raise ValueError("LQR needs gain= to work from ModelEKF, as its model is not linear")
         if (Q is None) != (R is None) or (Q is None) == (gain is None):
-            raise ValueError("LQR of a known model takes both Q and R, or else gain")
+            name = type(self).__name__
+            raise ValueError("%s of a known model takes both Q and R, or else gain" % name)
         self.outputs = m = estimator.inputs
         self.TUNING = tuning_layout(m, n) + ("setpoint",)
         self._model = estimator.model.A if self._linear else estimator.kernel.name
@@ -50,7 +51,7 @@ class LQR(ModeLQR):
         read = estimator.reported[:2]
         variant = "_%dx%d" % (n, m) + ("" if self._linear else "_%d" % estimator.sensors)
         kernel = Kernel(__name__, (own, HEALTH + read), variant, (field,))
-        Controller.__init__(self, kernel, estimator)
+        self._build(kernel, estimator)
         if design[1:]:
             self["steady_state"], self["steady_input"] = design[1:]
         self.tune(limits=limits, gain=design[0], setpoint=setpoint)
@@ -80,6 +81,9 @@ class LQR(ModeLQR):
 
     @property
     def tuning(self) -> "dict[str, Any]":
+        return self._tuning()
+
+    def _tuning(self) -> "dict[str, Any]":
         values = tuning(self)
         values["setpoint"] = self["setpoint"]
         return values
@@ -94,10 +98,11 @@ class LQR(ModeLQR):
         self.tune(gain=value)
 
     def _idle(self) -> str:
-        if not abs(sum(self.estimator._cells(self.kernel.options[0]))) < 1e38:
+        if not abs(sum(self.estimator._cells(self.estimator.reported[1][0]))) < 1e38:
             return ", idle: the estimate is not finite"
         return "" if any(flat(self.gain)) else ", idle: the gain is zero"
 
     def __repr__(self) -> str:
         u = ", ".join("%.4g" % each for each in flat(self["u"]))
-        return "<LQR u %s, setpoint %g%s; %s>" % (u, self.setpoint, self._idle(), self.engine)
+        values = type(self).__name__, u, self.setpoint, self._idle(), self.engine
+        return "<%s u %s, setpoint %g%s; %s>" % values

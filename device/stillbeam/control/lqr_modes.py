@@ -62,9 +62,7 @@ class LQR(lqr.LQR):
         output += table("per_tone", TONES, (("re", sensors), ("im", sensors)))
         own = (("u", outputs),) + table("output", outputs, output) + _CANCELLING + self.TUNING
         layouts, variant = (own, for_control(n, sensors, outputs)), "_%d_%dx%d"
-        Controller.__init__(
-            self, Kernel(__name__, layouts, variant % (n, sensors, outputs)), estimator
-        )
+        self._build(Kernel(__name__, layouts, variant % (n, sensors, outputs)), estimator)
         if not self._deferring:  # a rig's buffers come filled from the PC
             self._weigh(n, shares, lead_deg)
         default = [_LOWEST_DAMPING] + [0] * (n - 1)
@@ -115,6 +113,9 @@ class LQR(lqr.LQR):
 
     @property
     def tuning(self) -> "dict[str, Any]":
+        return self._tuning()
+
+    def _tuning(self) -> "dict[str, Any]":
         values = {name: self._cells(name) for name in ("limits", "damping", "cancel")}
         ends: Any = values["limits"]
         values["limits"] = [ends[:2], ends[2:]] if self.outputs > 1 else ends
@@ -137,4 +138,5 @@ class LQR(lqr.LQR):
         limits = " and ".join(
             "%g to %g" % (ends[at], ends[at + 1]) for at in range(0, len(ends), 2)
         )
-        return "<LQR u %s, damping (%s), limits %s; %s>" % (u, damping, limits, self.engine)
+        values = type(self).__name__, u, damping, limits, self.engine
+        return "<%s u %s, damping (%s), limits %s; %s>" % values

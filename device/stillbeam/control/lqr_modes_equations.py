@@ -29,7 +29,8 @@ def _solve(s: "Fields", estimate: "Fields") -> None:
         (levers * read(output.weight) * scale).store(output.K)
 
 
-def step(s: "Fields", estimate: "Fields") -> None:
+def wishes(s: "Fields", estimate: "Fields") -> list:
+    """Each actuator's volts, before they are clamped."""
     s.most_splits = _MOST_SPLITS
     # The estimator never tends a tone on the sample on which it changes its model.
     s.planning, s.aiming, s.reaching = estimate.tended, estimate.aimed, estimate.reached
@@ -37,6 +38,12 @@ def step(s: "Fields", estimate: "Fields") -> None:
     turns += () if one_path(estimate) else (("reaching", reach),)
     choose(s, turns + (("solving", _solve),), estimate)
     ahead = joined([read(mode.ahead) for mode in modes(estimate)])
-    for at, (output, (low, high)) in enumerate(zip(rows(s, "output", len(s.u)), limits(s))):
-        u = cancel(output, estimate) + (dot(output.K.im, ahead.im) - dot(output.K.re, ahead.re))
+    return [
+        cancel(output, estimate) + (dot(output.K.im, ahead.im) - dot(output.K.re, ahead.re))
+        for output in rows(s, "output", len(s.u))
+    ]
+
+
+def step(s: "Fields", estimate: "Fields") -> None:
+    for at, (u, (low, high)) in enumerate(zip(wishes(s, estimate), limits(s))):
         s.u[at] = where(abs(u) < 1e38, clip(u, low, high), 0)

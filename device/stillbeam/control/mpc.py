@@ -1,9 +1,8 @@
 """Predictive control with limits on the input."""
 
 from ..core.checks import count
-from ..core.engines import Kernel
+from ..core.engines import Kernel, load
 from ..core.layout import SYMMETRIC
-from ..estimators.single_mode import MODE
 from .lqr import LQR, OUTPUTS, SOLVED_FOR
 
 TYPE_CHECKING = False
@@ -12,7 +11,7 @@ if TYPE_CHECKING:
 
     from ..estimators.single_mode import ModeEstimator
 
-_STATUSES = ("optimal", "stopped short", "unresolved")
+_STATUSES = ("optimal", "stopped short", "unresolved", "limit passed")
 _LONGEST = 50  # its machine code is then about 25 KB
 
 
@@ -24,7 +23,8 @@ def _kernel(horizon: int, iterations: int) -> Kernel:
     kept = (("to_companion", 2, 2), "steady", "least_status") + SOLVED_FOR
     layout = OUTPUTS + results + problem + guess + policy + kept + LQR.TUNING
     options = (horizon, iterations)
-    return Kernel(__name__, (layout, MODE), "_%d_%d" % options, options)
+    mode = load("estimators.single_mode", "MODE")  # the other forms need not pay heap for it
+    return Kernel(__name__, (layout, mode), "_%d_%d" % options, options)
 
 
 class MPC(LQR):
@@ -32,7 +32,16 @@ class MPC(LQR):
 
     The solver makes at most `iterations` sweeps, by default three more than the horizon.
     `gain` is the equivalent regulator's.
+
+    From an estimator of a `Model`, or from `MultiModeEKF`, it takes what `LQR` takes from that
+    one, and also `rate_limits`, `output_limits` and `moves`.
     """
+
+    @staticmethod
+    def form(estimator: "Any") -> "Any":
+        """The class that `MPC(estimator)` makes: this one, or a subclass in a file beside it."""
+        suffix = getattr(estimator, "LQR_FORM", "")
+        return load(__name__[len("stillbeam.") :] + suffix, "MPC") if suffix else MPC
 
     def __init__(
         self,

@@ -116,6 +116,20 @@ def for_each(
         body(row)
 
 
+def with_row(
+    s: "Fields", name: str, count: int, index: str, body: "Callable[[Fields], None]"
+) -> None:
+    """As `for_each`, for the one row whose number is in the scalar field of `s` named `index`.
+
+    A number that the table does not have stands for its first row.
+    """
+    if not ULAB and hasattr(s, "traced_row"):
+        s.traced_row(name, count, index, body)
+        return
+    at = getattr(s, index)
+    body(getattr(s, "%s%d" % (name, int(at) if 0 <= at < count else 0)))
+
+
 def repeat(s: "Fields", times: int, body: "Callable[[], None]", pending: str = "") -> None:
     """Call `body` `times` times, or only while the scalar field of `s` named `pending` is above 0.
 

@@ -115,6 +115,17 @@ def advance(destination: int, source: int, words: int) -> list[str]:
     ]
 
 
+def index(register: int, base: int, words: int) -> list[str]:
+    """Turn a row's number into its address, for rows of so many words from `base`. It uses r12."""
+    size = 4 * words
+    immediate = (size >> 12) << 16 | (size >> 11 & 1) << 26 | (size >> 8 & 7) << 12 | size & 0xFF
+    product = 0xFB00000C | register << 16 | base << 12 | register << 8
+    return [
+        _raw(0xF2400C00 | immediate, f"movw r12, #{size}"),
+        _raw(product, f"mla r{register}, r{register}, r12, r{base}"),
+    ]
+
+
 def core_transfer(loads: bool, register: int, words: int) -> str:
     """`ldr` or `str` of a core register, `words` above the stack pointer."""
     word = 0xF8CD0000 | _LOAD * loads | register << 12 | 4 * words

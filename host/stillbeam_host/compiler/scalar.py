@@ -114,7 +114,12 @@ def _indented(parts: list[Program | Repeat]) -> list[str]:
             test = "if b{}[{}] > 0:".format(*part.pending)
             lines += ["el" * part.instead + test, *_indented(part.parts)]
             continue
-        if row := part.row:
+        if (row := part.row) and part.index:
+            at = f"{row.element} + {part.width} * (int(at) if 0 <= at < {part.among} else 0)"
+            lines += [f"t = b{row.buffer}", f"at = {_cell(part.index)}", f"at = {at}"]
+            lines += [line.removeprefix("    ") for line in _indented(part.parts)]
+            continue
+        if row:
             end = row.element + part.times * part.width
             lines += [f"t = b{row.buffer}", f"for at in range({row.element}, {end}, {part.width}):"]
         else:

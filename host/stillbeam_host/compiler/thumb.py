@@ -13,7 +13,7 @@ from .registers import Transfer
 from .trace import Program, Repeat, Routine
 
 _COUNTER = 7  # the core register that counts the innermost loop
-_MOST_TURNS = 0xFFFF
+_MOST_TURNS, _MOST_ROWS = 0xFFFF, 0xFF
 _LARGE = 1500  # operations; beyond 6 KB of code, the board's heap matters more than speed
 _MINOR = 0.6  # of the longest alternative: a shorter one is not the worst case, and stays compact
 
@@ -65,6 +65,8 @@ class _Function:
                 if isinstance(following, list) and following[0].times == 1:
                     tested = following[0].pending
                 self._stretch(group, depth, last, tested)
+            elif group[0].index:
+                self._indexed(group[0], depth)
             elif group[0].times > 1 or group[0].row:
                 self._loop(group[0], depth)
             else:
@@ -110,6 +112,24 @@ class _Function:
             left += [] if minor else [self._splits or 0]
         self.lines.append(f"label({end})")
         self._splits = splits and min(left)
+
+    def _indexed(self, part: Repeat, depth: int) -> None:
+        assert part.index and part.row
+        if part.among > _MOST_ROWS:
+            raise ValueError(f"with_row() compiles at most {_MOST_ROWS} rows, not {part.among}")
+        core = self._core
+        load = Listing([Transfer(True, part.index, range(1), ())], core, [])
+        self.lines += [text for line in load.lines for text in line.text]
+        self._core = core.with_row()
+        row = self._core.row
+        # A negative number compares as a large one, so no number leads outside the table.
+        self.lines += ["vcvt_s32_f32(s0, s0)", f"vmov(r{row}, s0)", f"cmp(r{row}, {part.among})"]
+        self.lines += ["it(cs)", f"mov(r{row}, 0)"]
+        self.lines += assembler.index(row, part.row.buffer, part.width)
+        self.lines += assembler.advance(row, row, part.row.element)
+        self.needs = self.needs._replace(pushed=True)
+        self.add(part.parts, depth, False)
+        self._core = core
 
     def _loop(self, loop: Repeat, depth: int) -> None:
         if loop.times > _MOST_TURNS:

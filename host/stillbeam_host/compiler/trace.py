@@ -40,7 +40,8 @@ class Repeat:
 
     The bodies of a `choose` are loops of one turn, and all but the first run `instead` of those
     before them. A loop over a table has the start of its first `row`, and its parts read and write
-    the buffer ROW, which moves on by `width` with each turn.
+    the buffer ROW, which moves on by `width` with each turn. With an `index`, it takes one turn,
+    on the row whose number is there. That is the first, unless it is below `among`.
     """
 
     times: int
@@ -49,6 +50,8 @@ class Repeat:
     instead: bool = False
     row: Slot | None = None
     width: int = 0
+    index: Slot | None = None
+    among: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class SymbolicBuffer:
             self.cells[element] = symbols[self.mirrors.get(element, element)]
 
 
-def _table(layout: tuple, name: str, count: int) -> tuple[int, int]:
+def table_in(layout: tuple, name: str, count: int) -> tuple[int, int]:
     """Its first element, and the width of a row."""
     for first, entry in enumerate(layout):
         wanted = tuple((f"{name}{row}", entry[-1]) for row in range(count))
@@ -127,6 +130,7 @@ class _Tracer:
         ]
         for number, (buffer, layout) in enumerate(zip(self.buffers, layouts, strict=True)):
             buffer.fields.traced_rows = partial(self._for_each, number, layout)
+            buffer.fields.traced_row = partial(self._with_row, number, layout)
         self._parts: list[Program | Repeat] = []
         self._begin()
 
@@ -153,7 +157,7 @@ class _Tracer:
             return
         if self.whole[buffer]:
             raise TraceError(f"a loop over {name} needs a table of floats, not of integers")
-        start, width = _table(layout, name, count)
+        start, width = table_in(layout, name, count)
 
         def turn(row: int) -> "list[Program | Repeat]":
             def moved(slot: Slot) -> Slot:
@@ -175,6 +179,16 @@ class _Tracer:
         if parts := turn(first):
             row = Slot(buffer, start + first * width)
             self._parts.append(Repeat(count - first, None, parts, row=row, width=width))
+
+    def _with_row(
+        self, buffer: int, layout: tuple, name: str, count: int, index: str, body: Callable
+    ) -> None:
+        self._cut()
+        before = len(self._parts)
+        self._for_each(buffer, layout, name, count, body, 0)
+        if isinstance(loop := self._parts[-1] if self._parts[before:] else None, Repeat):
+            slot = Slot(buffer, find(layout, index)[1])
+            self._parts[-1] = replace(loop, times=1, index=slot, among=count)
 
     def _begin(self) -> None:
         self._graph = graph = self._algebra()

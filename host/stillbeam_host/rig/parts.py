@@ -42,10 +42,10 @@ def _parameters(kind: Any) -> dict[str, inspect.Parameter]:
 
 
 def _forms(kind: type) -> list[type]:
-    """The classes that constructing it may make, which for `LQR` depends on the estimator."""
-    if kind is not stillbeam.LQR:
+    """The classes that constructing it may make. For `LQR` and `MPC` the estimator decides."""
+    if not issubclass(kind, stillbeam.LQR):
         return [kind]
-    forms = (stillbeam.LQR.form(getattr(stillbeam, name)) for name in dir(stillbeam))
+    forms = (kind.form(getattr(stillbeam, name)) for name in dir(stillbeam))
     return list(dict.fromkeys([kind, *forms]))
 
 
@@ -154,10 +154,10 @@ def construct(part: Part, supplied: dict[str, Any], made: dict[str, Any]) -> tup
         if arguments["estimator"] not in made:
             raise UserError(f"{part.where}: the rig has no estimator {arguments['estimator']!r}")
         arguments["estimator"] = Reference(arguments["estimator"])
-        if part.kind is stillbeam.LQR:
+        if issubclass(part.kind, stillbeam.LQR):
             estimator = made[arguments["estimator"]]
             where = f"{part.where} from {type(estimator).__name__}"
-            Table(part.arguments, where, keys_of(stillbeam.LQR.form(estimator)))  # its keys only
+            Table(part.arguments, where, keys_of(part.kind.form(estimator)))  # its keys only
     if isinstance(arguments.get("model"), dict):
         arguments["model"] = Call(stillbeam.Model, arguments["model"] | {"ts": supplied["ts"]})
     if "noise_floor" in keys_of(part.kind):

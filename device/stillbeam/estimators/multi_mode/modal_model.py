@@ -90,6 +90,10 @@ class ModalModel:
                 )
         count("the length of feedthrough", len(self._taps) // paths, 0, MOST_TAPS)
 
+    def units(self) -> "list[complex]":
+        """Each mode's state in the buffer, over the state that its table describes."""
+        return [mode.unit for mode in self._modes]
+
     def fill(self, block: "Block") -> None:
         block["scale"] = self._weights
         for sensor in range(len(self._weights)):

@@ -97,7 +97,7 @@ class Mode:
         self.pole = phasor(math.exp(-self.decay), size)
 
         shapes = [each * weight for each, weight in zip(shapes, weights or [1] * len(shapes))]
-        unit = _unit(shapes)
+        self.unit = unit = _unit(shapes)
         self.shapes, self.statics = [each / unit for each in shapes], [z * unit for z in statics]
         self.static = self.statics[0] if len(statics) == 1 else complex(norm(self.statics))
         parts = []

@@ -64,6 +64,7 @@ class MultiModeEKF(Estimator):
         taps = max(len(sizes) // (sensors * inputs), delay + 2)
         states = [each for each in hum if each.get("cancel", 1)] + list(slow)
         extras = tuple(int(each.get("sensor", 1)) - 1 for each in states)
+        self._slow = tuple(range(len(states) - len(slow), len(states)))  # among the extras
         crosstalk_tap = sizes.index(max(sizes)) if any(sizes) and sensors == inputs == 1 else delay
 
         self.reported, self.guess_hz = modal_layout.reported(n), float(modes[0]["frequency_hz"])
@@ -75,6 +76,7 @@ class MultiModeEKF(Estimator):
         self.tune(noise_floor=(flat(noise_floor) or [None])[0], follow=follow)
         if model:
             model.fill(self)
+            self._units = model.units()
 
     def _checked(self, name: str, value: "Any") -> "Any":
         return positive(name, value) if name == "noise_floor" else number(name, value, 0)

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import Kernel
+from stillbeam.companion import Kernel, find
 
 from ...compiler.symbols import Symbol, term
-from ...compiler.trace import SymbolicBuffer
+from ...compiler.trace import SymbolicBuffer, table_in
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le}
 _SPARE_BITS = 29  # of a float64, beyond those of a float32
@@ -110,6 +110,7 @@ class Machine:
         """`cells` has a row for each element and a column for each lane."""
         buffer = SymbolicBuffer(block.layout, lambda *loop: self._repeat(buffer, *loop))
         buffer.fields.traced_rows = lambda *table: self._for_each(buffer, *table)
+        buffer.fields.traced_row = lambda *table: self._with_row(buffer, block.layout, *table)
         self._buffers[id(block)] = buffer
         if block.buffer.typecode == "i":
             self._whole.add(id(buffer))
@@ -177,6 +178,41 @@ class Machine:
             if self._stored:
                 self._store()
             body(getattr(buffer.fields, f"{name}{row}"))
+        if self._stored:
+            self._store()
+
+    def _with_row(
+        self,
+        buffer: SymbolicBuffer,
+        layout: tuple,
+        name: str,
+        count: int,
+        index: str,
+        body: Callable,
+    ) -> None:
+        """Each lane's row is gathered into the place of one of them, so that the body runs once."""
+        if self._stored:
+            self._store()
+        algebra, (start, width) = self._algebra, table_in(layout, name, count)
+        at = np.asarray(term(algebra, buffer.cells[find(layout, index)[1]]))
+        at = np.where((at >= 0) & (at < count), at, 0).astype(int)
+        used = np.unique(at).tolist()
+        cells = [buffer.cells[start + row * width :][:width] for row in used]
+
+        def merged(row: int, yes: Any, no: Any) -> Symbol:
+            chosen = np.where(at == row, term(algebra, yes), term(algebra, no))
+            return Symbol(algebra, chosen.astype(algebra.dtype, copy=False))
+
+        own = cells[0].copy()
+        for row, other in zip(used[1:], cells[1:], strict=True):
+            cells[0][:] = [merged(row, *pair) for pair in zip(other, cells[0], strict=True)]
+        gathered = cells[0].copy()
+        body(getattr(buffer.fields, f"{name}{used[0]}"))
+        if used[1:]:
+            results, cells[0][:] = cells[0].copy(), own
+            for element, (result, before) in enumerate(zip(results, gathered, strict=True)):
+                for row, other in zip(used, cells, strict=True) if result is not before else ():
+                    other[element] = merged(row, result, other[element])
         if self._stored:
             self._store()
 

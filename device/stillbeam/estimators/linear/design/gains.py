@@ -149,6 +149,10 @@ def regulator(model: Model, Q: "Any", R: "Any", gain: "Any") -> list:
     return load("estimators.linear.design.regulator", "design")(model, Q, R, gain)
 
 
+def directions(model: Model, Q: "Any", R: "Any", gain: list) -> list:
+    return load("estimators.linear.design.regulator", "directions")(model, Q, R, gain)
+
+
 def modes(A: list, ts: float) -> list:
     """(frequency, damping ratio, pole less one) of each oscillating mode, from the lowest."""
     poles = [s for s in eigenvalues(shifted(A, 1)) if s.imag > math.sqrt(EPSILON) * abs(s)]

@@ -93,3 +93,19 @@ def design(model: Model, Q: "Any", R: "Any", gain: "Any") -> list:
         digits = ", or design it on the PC, which has more digits" if EPSILON > 1e-10 else ""
         raise ValueError("B barely reaches a pole, so no stable gain was found: move it" + digits)
     return [gain] + _steady(model, gain, weight)
+
+
+def directions(model: Model, Q: "Any", R: "Any", gain: list) -> list:
+    """Rows of departures from u = -K x that cost the same, and whose costs add up.
+
+    A departure c costs c'(R + B'PB)c. Without weights, the inputs count alike.
+    """
+    if not _stabilises(model, gain):
+        raise ValueError("MPC plans about a gain that stabilises the model, and this one does not")
+    if Q is None or model.inputs == 1:
+        return identity(model.inputs)
+    Q, R = square("Q", Q, model.states), square("R", R, 2)
+    cost = lyapunov(transposed(_closed(model, gain)), added(Q, sandwich(transposed(gain), R)))
+    (first, both), (_, second) = added(R, sandwich(transposed(model.B), cost))
+    size = (first / (second - both * both / first)) ** 0.5
+    return [[1.0, 0.0], [-both / first * size, size]]
