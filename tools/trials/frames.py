@@ -1,6 +1,6 @@
 """Calibrates frames with a proof-mass damper, and prints the table of docs/stroke.md.
 
-From tools/: python -m trials.frames [--seed 6000] [--count 40] [--rigs FOLDER] [TRIAL ...]
+From tools/: python -m trials.frames [--seed 6000] [--count 40] [--unsensed] [--lqr] [TRIAL ...]
 It needs `cc`. In every figure less is better. Travels are in strokes, and times in periods.
 """
 
@@ -16,8 +16,8 @@ import numpy as np
 
 from stillbeam_host import rig as rigs
 from stillbeam_host.board.measuring import excitation
+from stillbeam_host.board.measuring.excitation import Measurement
 from stillbeam_host.errors import UserError
-from stillbeam_host.simulation import truth
 from stillbeam_host.simulation.shaking import shaken
 
 from . import buildings, forces, survey
@@ -81,9 +81,75 @@ def harder(frame: Frame) -> Figures:
     return dict(zip(names, np.max(ratios, axis=0), strict=True))
 
 
-def _shaken_travel(specimen: Specimen, shaking: excitation.Excitation) -> Figures:
-    """With a stroke sensor added, if the rig has none, which only the simulation reads."""
-    peaks: list[float] = []
+def _shaken(specimen: Specimen, shaking: excitation.Excitation) -> tuple[Measurement, float]:
+    """With the furthest travel."""
+    travels: list[float] = []
     with contextlib.redirect_stderr(io.StringIO()):
-        measured = shaken(specimen.structure(), shaking, specimen.seed, peaks.append)
-    return {"travel": 1000 * max(map(abs, peaks)) / STROKE_MM, "trips": bool(measured.fault)}
+        measured = shaken(
+            specimen.structure(),
+            shaking,
+            specimen.seed,
+            lambda world: travels.append(world.travel()),
+        )
+    return measured, 1000 * np.abs(travels).max() / STROKE_MM
+
+
+def calibrating(frame: Frame) -> Figures:
+    """The record, and the trial of the new rig, as the PC's simulation runs them."""
+    specimen = frame.bench
+    shakings = (
+        excitation.uncontrolled(specimen.rig),
+        excitation.controlled(frame.rig, specimen.frequency_hz),
+    )
+    (_, recording), (tried, trying) = (_shaken(specimen, each) for each in shakings)
+    return {
+        "travel in the record": recording,
+        "travel in the trial": trying,
+        "trips": bool(tried.fault),
+    }
+
+
+TRIALS: dict[str, Callable[[Frame], Figures]] = {
+    "strike": strike, "random": random_motion, "harder": harder, "calibrate": calibrating,
+}  # fmt: skip
+# The most that a figure should be, where that is not 1.
+_LIMITS = {"trips": 0, "refused": 0, "deflection, dB": -6, "settling": math.inf}
+
+
+def _tried(
+    family: Callable[[int], Specimen],
+    regulator: bool,
+    seed: int,
+    names: Sequence[str],
+    folder: Path | None,
+) -> dict[str, Figures]:
+    specimen, name = family(seed), f"{family.__name__}-{seed}"
+
+    def record() -> tuple:
+        return _shaken(specimen, excitation.uncontrolled(specimen.rig))[0][:2]
+
+    try:
+        rig, _ = survey.calibrated(specimen.rig, record, folder, name)
+    except UserError as error:
+        print(f"{name} was refused: {error}")
+        return {each: {"refused": 1} for each in names}
+    if regulator:
+        keys = {k: v for k, v in rig.table["controller"][0].items() if k != "output_limits"}
+        rig = rigs.from_table(rig.table | {"controller": [keys | {"type": "LQR"}]})
+    frame = Rehearsal(specimen, rig)
+    return {each: TRIALS[each](frame) for each in names}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = survey.parser("python -m trials.frames", __doc__, list(TRIALS))
+    parser.add_argument("--unsensed", action="store_true", help="no sensor reads the stroke")
+    parser.add_argument("--lqr", action="store_true", help="in place of MPC, behind the guard")
+    parser.set_defaults(seed=6000, count=40)
+    chosen = parser.parse_args(arguments)
+    family = buildings.unsensed if chosen.unsensed else buildings.building
+    tried = functools.partial(_tried, family, chosen.lqr)
+    survey.run(parser, arguments, list(TRIALS), tried, lambda _, figure: _LIMITS.get(figure, 1))
+
+
+if __name__ == "__main__":
+    main()

@@ -72,12 +72,21 @@ _SENSOR = (
 )  # fmt: skip
 _ACTUATOR = ("scale", "zero", "low", "high", "centre", "bias", ("prbs", SEQUENCE + ("hold",)))
 
+_MOTION = ("travel", "speed", "outside")
+_POLARITY = (  # see polarity_equations.py
+    "sign", "known", "probing", "doubt", "confirmed", "alarmed",
+    "pace", ("slow", 3), "step",  # of the slow parts; the probe's steps in a sample
+    "shared", "felt", "driven", "steps",  # sums over a probe
+)  # fmt: skip
 _STROKE = (  # see stroke_equations.py
     "angle", "kept", "per_volt", "per_unit",  # a sample's radians, and the speed that outlasts it
-    ("gains", 3), "mean", "weight", "least_weight", "travel", "speed", "outside",
+    ("gains", 3), ("heard", _MOTION), ("driven", _MOTION),
+    ("polarity", _POLARITY), ("stops", 2),
+    "mean", "weight", "least_weight",  # of the mount's acceleration
     ("ends", 2), ("brakes", 2), "lead",  # the lower side's comes first
     "armed", "memory",  # samples for which it may still brake, and may after a demand
-    "allowed", "least_allowed", "tremor", "restraint", "p0", "p1", "p2", "p3", "p4",
+    "tremor", "restraint",  # the outside force's fading peak; the demand is divided by 1 + this
+    "allowed", "least_allowed",  # volts, with no model
 )  # fmt: skip
 
 

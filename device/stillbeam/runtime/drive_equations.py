@@ -37,7 +37,9 @@ def _within_stroke(s: "Fields", stroke: "Stroke", code: "Scalar", strength: "Sca
     actuator, guard = getattr(s, "actuator%d" % at), getattr(s, "stroke%d" % at)
     volts = (code - actuator.zero) * actuator.scale
     reading = (sensor.accepted - sensor.zero) * sensor.scale
-    volts = stroke_equations.guarded(guard, stroke, volts, s.u[at], reading, strength)
+    volts = stroke_equations.guarded(
+        guard, stroke, volts, s.u[at], reading, strength, actuator.prbs.sign
+    )
     return clip(actuator.zero + volts / actuator.scale, actuator.low, actuator.high)
 
 

@@ -13,47 +13,77 @@ With no model it knows neither the size nor the sign of a volt's force, so it ca
 """
 
 from ..core.ops import array, at_least, at_most, clip, np, sqrt, where
+from . import polarity_equations as polarity
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..core.ops import Fields, Scalar
     from .buffers import Stroke
 
+# Paces are for one radian. They were chosen with `python -m trials.frames`, on seeds below 100.
+SHAKEN, LEAST_BRAKE = 0.5, 0.2  # of the outside force's peak is taken off the brake; what stays
+TREMOR_FADES = 0.3
+RESTRAINING, RELEASING, MOST_RESTRAINT = 1.0, 0.3, 100.0
 # With no model: the swings below which the volts may grow, and above which they are withheld.
 CALM, WIDE = 0.3, 0.6
-GROWING, SHRINKING = 0.25, 1.0  # of the volts that are allowed, in a radian
+GROWING, SHRINKING = 0.25, 1.0
 
 
 def _moved(g: "Fields", travel: "Scalar", speed: "Scalar", force: "Scalar") -> tuple:
-    speed = g.kept * speed + g.angle * (force + g.outside - travel)
+    speed = g.kept * speed + g.angle * (force - travel)
     return travel + g.angle * speed, speed
 
 
-def _follow(g: "Fields", stroke: "Stroke", reading: "Scalar", per_volt: "Scalar") -> tuple:
-    """The travel and the speed, once the volts that are under way have arrived."""
-    travel, speed = _moved(g, g.travel, g.speed, per_volt * g.held[-1])
-    if stroke.measured:
-        missed = reading - travel
-        travel, speed = travel + g.gains[0] * missed, speed + g.gains[1] * missed
-        g.outside += g.gains[2] * missed
-    else:  # the reading is the mount's acceleration, and its mean is an offset
-        g.mean += g.weight * (reading - g.mean)
-        g.weight = at_least(g.weight / (1 + g.weight), g.least_weight)
-        g.outside = reading - g.mean
-    g.travel, g.speed = travel, speed
-    for age in range(stroke.delay - 1, -1, -1):
-        travel, speed = _moved(g, travel, speed, per_volt * g.held[age])
-    return travel, speed
+def _observe(g: "Fields", part: "Fields", force: "Scalar", reading: "Scalar") -> None:
+    travel, speed = _moved(g, part.travel, part.speed, force + part.outside)
+    missed = reading - travel
+    part.travel, part.speed = travel + g.gains[0] * missed, speed + g.gains[1] * missed
+    part.outside += g.gains[2] * missed
 
 
-def _most_force(g: "Fields", side: int, travel: "Scalar", speed: "Scalar") -> "Scalar":
-    """Towards the stop on that side. It lets the turning point near the stop ever more slowly."""
-    sign = 2 * side - 1
-    brake = at_least(g.brakes[side] - g.p0 * g.tremor, g.p3 * g.brakes[side])
-    centred, outwards = sign * travel + brake, at_least(sign * speed, 0.0)
+def _swing(part: "Fields") -> "Scalar":
+    """The square of how far the mass would travel if it were left alone."""
+    return part.travel * part.travel + part.speed * part.speed
+
+
+def _measured(g: "Fields", reading: "Scalar") -> tuple:
+    """The observer is linear, and its answers to the readings and to the volts are kept apart."""
+    heard, driven, sign = g.heard, g.driven, g.polarity.sign
+    _observe(g, heard, 0.0, reading)
+    _observe(g, driven, g.per_volt * g.held[-1], 0.0)
+    calm, struck = _swing(heard) < WIDE * WIDE, (reading < g.stops[0]) | (reading > g.stops[1])
+    polarity.judge(g.polarity, g.angle, heard.outside, -driven.outside, calm, struck)
+    return (
+        heard.travel + sign * driven.travel,
+        heard.speed + sign * driven.speed,
+        heard.outside + sign * driven.outside,
+    )
+
+
+def _modelled(g: "Fields", reading: "Scalar", strength: "Scalar") -> tuple:
+    """The reading is the mount's acceleration, and its mean is an offset."""
+    g.mean += g.weight * (reading - g.mean)
+    g.weight = at_least(g.weight / (1 + g.weight), g.least_weight)
+    g.polarity.sign, outside, part = where(strength < 0, -1.0, 1.0), reading - g.mean, g.heard
+    force = g.polarity.sign * g.per_volt * g.held[-1] + outside
+    part.travel, part.speed = _moved(g, part.travel, part.speed, force)
+    return part.travel, part.speed, outside
+
+
+def _most_force(
+    g: "Fields",
+    end: "Scalar",
+    brake: "Scalar",
+    travel: "Scalar",
+    speed: "Scalar",
+    outside: "Scalar",
+) -> "Scalar":
+    """Towards a stop on the positive side. The turning point may near `end` ever more slowly."""
+    brake = at_least(brake - SHAKEN * g.tremor, LEAST_BRAKE * brake)
+    centred, outwards = travel + brake, at_least(speed, 0.0)
     radius = sqrt(centred * centred + outwards * outwards)
-    room = g.ends[side] + brake - radius
-    most = room * radius / (g.lead * (outwards + g.lead * brake)) - brake - sign * g.outside
+    room = end + brake - radius
+    most = room * radius / (g.lead * (outwards + g.lead * brake)) - brake - outside
     most = where(room > 0, most, at_most(most, 0.0))
     return where(outwards * g.armed > 0, most, at_least(most, 0.0))
 
@@ -73,24 +103,46 @@ def guarded(
     applied: "Scalar",
     reading: "Scalar",
     strength: "Scalar",
+    level: "Scalar",
 ) -> "Scalar":
     """What to apply of `volts`. The actuator has held `applied` since the last sample.
 
-    `strength` is its gain over the model's, and is negative if it has been reversed.
+    `strength` is its gain as the estimator has it, which is negative if it has been reversed.
+    `level` is the PRBS's.
     """
-    g.held = np.concatenate((array([applied]), g.held[:-1])) if stroke.delay else array([applied])
-    per_volt = g.per_volt * strength
-    travel, speed = _follow(g, stroke, reading * g.per_unit, per_volt)
+    reading = reading * g.per_unit
     if not stroke.modelled:
-        return _withheld(g, volts, travel * travel + speed * speed)
+        _observe(g, g.heard, 0.0, reading)
+        return _withheld(g, volts, _swing(g.heard))
+
+    g.held = np.concatenate((array([applied]), g.held[:-1])) if stroke.delay else array([applied])
+    travel, speed, outside = (
+        _measured(g, reading) if stroke.measured else _modelled(g, reading, strength)
+    )
+    per_volt = g.polarity.sign * g.per_volt
+    for age in range(stroke.delay - 1, -1, -1):  # the volts that are still under way
+        travel, speed = _moved(g, travel, speed, per_volt * g.held[age] + outside)
 
     # It brakes only a motion that the loop may have caused, so a loop that is off stays at 0 V.
     g.armed = where(abs(volts) > 0, g.memory, at_least(g.armed - 1, 0.0))
-    g.tremor = at_least(g.tremor * (1 - g.p4 * g.angle), abs(g.outside))
-    low, high = -_most_force(g, 0, travel, speed), _most_force(g, 1, travel, speed)
+    g.tremor = at_least(g.tremor * (1 - TREMOR_FADES * g.angle), abs(outside))
+    up, down = (where(g.polarity.sign > 0, g.brakes[at], g.brakes[1 - at]) for at in (0, 1))
+    low = -_most_force(g, g.ends[0], up, -travel, -speed, -outside)
+    high = _most_force(g, g.ends[1], down, travel, speed, outside)
+
+    # Cutting a demand short shifts its phase, which can shake the structure. Scaling it does not.
     volts = volts / (1 + g.restraint)
-    force = per_volt * volts
-    change = clip(force, low, high) - force
-    cut = at_most(abs(change) / (g.brakes[0] + g.brakes[1]), 1.0)
-    g.restraint += g.angle * (g.p1 * cut * (1 + g.restraint) - g.p2 * g.restraint)
-    return volts + change * per_volt / (per_volt * per_volt + 1e-30)
+    change = clip(per_volt * volts, low, high) - per_volt * volts
+    cut = at_most(abs(change) / (up + down), 1.0)
+    restraint = g.restraint + g.angle * (
+        RESTRAINING * cut * (1 + g.restraint) - RELEASING * g.restraint
+    )
+    g.restraint = at_most(restraint, MOST_RESTRAINT)
+    volts += change / per_volt
+    if not stroke.measured:
+        return volts
+    # Near a stop, even a probe is too much.
+    probe = polarity.probe(g.polarity, level, g.armed > 0) / g.per_volt
+    probe = where(g.heard.travel * g.heard.travel < WIDE * WIDE, probe, 0.0)
+    g.restraint *= g.polarity.known
+    return where(g.polarity.known > 0, volts, probe)

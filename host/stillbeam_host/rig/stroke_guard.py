@@ -15,11 +15,12 @@ from .schema import Rig
 SHARE = 0.92  # of the way to a stop is where the guard has the mass turn
 _OWN_SHARE = 1 / 3  # if the structure's motion is not known, the rest is left to that
 _BRAKING = 0.5  # of the actuator's force is counted on. The rest is for the structure's motion
-_LEAD, _LEAD_SAMPLES = 0.1, 2  # radians over which it closes in, and the fewest samples
+_LEAD, _LEAD_SAMPLES = 0.27, 2  # radians over which it closes in, and the fewest samples
 _OBSERVING = 5  # the observer's bandwidth, over the structure's lowest frequency
 _SLOWEST = 0.25  # an unknown proof mass is taken to be tuned this far below the structure
 LOWEST_TUNING = 0.1  # of the lowest mode: a slower pole of a fit is a drift
 _FIRST_VOLTS = 0.01  # of the actuator's range, if its force is unknown
+_PROBE_STEPS = 6  # independent looks at a probe's answer, in a period
 _MEAN_PACE = 0.05  # a radian
 _MM_IN_A_G = 9806.65
 
@@ -105,6 +106,7 @@ def _dynamics(
         "angle": 2 * math.sin(angle / 2),
         "kept": math.exp(-2 * model.damping_ratio * angle),
         "per_volt": model.per_volt / unit,
+        "polarity.sign": 1,
         "ends": [abs(each) / unit for each in ends],
         "brakes": [max(_BRAKING * abs(each), 1e-3) for each in forces[::-1]],
         "lead": max(_LEAD, _LEAD_SAMPLES * angle),
@@ -125,6 +127,9 @@ def _with_sensor(
     pole = math.exp(-_OBSERVING * max(2 * math.pi * hertz, model.rate) * rig.ts)
     step = (1 - pole) / values["angle"]
     values["gains"] = [1 - pole**3, step * (1 - pole) * (1 + 2 * pole), step**2 * (1 - pole)]
+    values["stops"] = [each / unit for each in limits]
+    values["polarity.pace"] = 1 - math.exp(-2 * math.pi * hertz * rig.ts)
+    values["polarity.step"] = _PROBE_STEPS * hertz * rig.ts
     delay = int(calibration.get("delay", 0)) if known else 0
     return Stroke(actuator, at, True, bool(known), delay), values | {"per_unit": 1 / unit}
 

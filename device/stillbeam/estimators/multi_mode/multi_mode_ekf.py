@@ -3,9 +3,9 @@
 import math
 from collections import namedtuple
 
-from ...core.checks import flat, number, positive
+from ...core.checks import count, flat, number, positive
 from ...core.engines import Kernel, load
-from ...core.estimator import SIGNALS, Estimator
+from ...core.estimator import SENSORS, SIGNALS, Estimator
 from ...core.layout import length, offset
 from ..disturbance import tone_layout
 from ..disturbance.tone_layout import TONES
@@ -27,6 +27,7 @@ class MultiModeEKF(Estimator):
     `modes` begins with the structure's lowest, and the first six are followed singly.
     `delay` is in samples, `feedthrough` weighs the
     latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
+    `strokes` numbers the sensors, from 1, that read an actuator's travel and not the vibration.
     docs/multi-mode.md has the tables' keys.
     """
 
@@ -48,6 +49,7 @@ class MultiModeEKF(Estimator):
         hum: "Any" = (),
         slow: "Any" = (),
         follow: bool = True,
+        strokes: "Any" = (),
         engine: "str | None" = None,
     ) -> None:
         # A rig's buffers come filled from the PC, so its board need not load the code for that.
@@ -69,9 +71,13 @@ class MultiModeEKF(Estimator):
 
         self.reported, self.guess_hz = modal_layout.reported(n), float(modes[0]["frequency_hz"])
         own = modal_layout.layout(n, sensors, inputs, taps, len(extras), len(hum)) + self.TUNING
-        options = delay, crosstalk_tap, extras, len(hum)
+        options: tuple = delay, crosstalk_tap, extras, len(hum)
         numbers = (n, sensors, inputs, taps, delay, crosstalk_tap, len(hum))
         variant = "_%d_%dx%d_%d_%d_%d_%d_" % numbers + "".join(str(each) for each in extras)
+        if strokes:
+            travels = [count("strokes", each, 2, SENSORS) - 1 for each in flat(strokes)]
+            options += (tuple(float(at not in travels) for at in range(sensors)),)
+            variant += "_s" + "".join(str(each) for each in travels)
         super().__init__(Kernel(__name__, (own, SIGNALS), variant, options), ts, engine)
         self.tune(noise_floor=(flat(noise_floor) or [None])[0], follow=follow)
         if model:

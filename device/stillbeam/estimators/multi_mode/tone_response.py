@@ -1,6 +1,6 @@
 """The adopted model's response at a tone's frequency."""
 
-from ...core.ops import TINY, dot, rows, sqrt
+from ...core.ops import TINY, array, dot, rows, sqrt
 from ...core.phasors import Phasors, power, read
 from ...core.resonances import Resonance, Swing
 from .channels import actuators, for_each_mode, joined, listed, sensors, shapes, weighted
@@ -97,8 +97,13 @@ def respond(s: "Fields", delay: int, extras: tuple) -> None:
     reach(s, delay, extras, _add_observed)
 
 
-def reach(s: "Fields", delay: int, extras: tuple, also: "Callable | None" = None) -> None:
-    """Sets the volts that would cancel those readings, and what they would leave."""
+def reach(
+    s: "Fields", delay: int, extras: tuple, also: "Callable | None" = None, felt: tuple = ()
+) -> None:
+    """Sets the volts that would cancel those readings, and what they would leave.
+
+    `felt` has 0 for each sensor whose reading is no vibration to cancel.
+    """
 
     def add(mode: "Fields") -> None:
         _add_driven(s, mode)
@@ -109,6 +114,9 @@ def reach(s: "Fields", delay: int, extras: tuple, also: "Callable | None" = None
         source.path.re = source.path.im = 0.0
     for_each_mode(s, add)
     paths, left = [_per_volt(s, at, delay, extras) for at in range(len(s.last_input))], read(s.free)
+    if felt:
+        paths, left = [each * array(felt) for each in paths], left * array(felt)
+        left.store(s.free)
     needed = _least_squares(paths, left * -1.0)
     joined(needed).store(s.needed)
     if len(s.innovation) > 1:

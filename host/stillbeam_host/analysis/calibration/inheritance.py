@@ -6,7 +6,7 @@ import stillbeam
 
 from ... import rig as rigs
 from ...errors import UserError
-from ...rig.parts import EXTRA, ROLES
+from ...rig.parts import EXTRA, ROLES, Part
 
 REPLACED = (*ROLES, "startup")
 
@@ -19,10 +19,15 @@ def _suits(extra: dict[str, Any], table: dict[str, Any], rig: rigs.Rig) -> bool:
     return True
 
 
+def _is_regulator(rig: rigs.Rig, part: Part) -> bool:
+    """An `MPC` with limits on outputs is what an earlier calibration wrote for a stroke."""
+    return part.kind is stillbeam.LQR or (rig.has_stroke and "output_limits" in part.arguments)
+
+
 def _left_out(rig: rigs.Rig) -> list[str]:
     """The first estimator and an LQR have successors, and so go without saying."""
     successors = rig.names("estimator")[:1]
-    successors += [part.name for part in rig.parts if part.kind is stillbeam.LQR][:1]
+    successors += [part.name for part in rig.parts if _is_regulator(rig, part)][:1]
     found = [
         f"the [[{each.role}]] {each.name}" for each in rig.parts if each.name not in successors
     ]

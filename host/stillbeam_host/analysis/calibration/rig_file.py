@@ -27,6 +27,7 @@ _COMMENTS = {
     "damping": "The damping ratio that control adds to each mode. Less leaves more margin.",
     "shares": "For each mode, the share of that damping that each actuator gives.",
     "lead_deg": "For each mode, how far each actuator's feedback leads pure damping.",
+    "output_limits": "The travel that it plans for, from rest. The loop's guard lies beyond that.",
 }
 _OF_SEVERAL_CHANNELS = {
     "modes": "The lowest comes first. A path's static response is its sensor's `shape` times its\n"
