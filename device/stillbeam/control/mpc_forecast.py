@@ -55,7 +55,7 @@ def _start(s: "Fields", sizes: "Sizes") -> None:
     moves = [s.column[at : at + m] for at in range(known, len(s.column), m)]
     s.move = sum(at * sum(each) for at, each in enumerate(moves))
     s.push = dot(array([sum(each[at] for each in moves) for at in range(m)]), s.directions)
-    s.time, s.reached, s.left, s.starting = 0.0, 0.0, sizes.horizon, 0.0
+    s.time, s.reached, s.left, s.starting = 0.0, 0.0, s.horizon, 0.0
 
 
 def _sample(s: "Fields", stage: "Fields", sizes: "Sizes", advance: "Advance") -> None:

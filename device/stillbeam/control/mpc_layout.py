@@ -15,7 +15,7 @@ class Sizes:
 
     def __init__(self, numbers: tuple) -> None:
         self.states, self.inputs, self.rates, self.outputs = numbers[:4]
-        self.horizon, self.moves, self.iterations, self.slice = numbers[4:]
+        self.moves, self.iterations, self.slice = numbers[4:]
         self.hard = self.inputs + self.rates
         self.channels = self.hard + self.outputs
         # The state, the regulator's wish, and for the rates the last input.
@@ -45,7 +45,7 @@ def _stage(sizes: Sizes) -> tuple:
 def layout(sizes: Sizes) -> tuple:
     inputs, channels, unknowns = sizes.inputs, sizes.channels, sizes.unknowns
     results = ("status", "flagged", "sweeps")
-    problem = ("ts", ("last", inputs), ("known", sizes.known))
+    problem = ("ts", "horizon", ("last", inputs), ("known", sizes.known))
     problem += _vectors(channels, "low", "high", "reach")
     # What the solver leaves behind in these is of no use to the next step.
     search = (

@@ -87,7 +87,7 @@ class MPC(Planning, lqr_modes.LQR, mpc.MPC):
 
     def _weights(self, output: dict, sensor: int, n: int) -> "list[complex]":
         """The output is the real part of their products with the states in the buffer."""
-        estimator = self.estimator
+        estimator: Any = self.estimator
         if sensor < 0:
             sizes, angles = (
                 [number(key, each) for each in flat(output.get(key, [0] * n))]

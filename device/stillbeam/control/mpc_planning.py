@@ -66,13 +66,14 @@ class Planning(Base):
 
     def _size(self, model: tuple, work: int, horizon: int, moves: "Any", iterations: "Any") -> None:
         """`model` has the first four of `Sizes`. `work` counts the products in a sample of it."""
-        inputs, outputs = model[1], model[3]
-        horizon = count("horizon", horizon, 1, LONGEST)
+        _, inputs, rates, outputs = model
+        self._horizon = horizon = count("horizon", horizon, 1, LONGEST)
         moves = MOVES if moves is None else moves
         moves = min(count("moves", moves, min(horizon, 2), MOST_DEPARTURES // inputs), horizon)
-        iterations = 2 * (moves * inputs + outputs) + 6 if iterations is None else iterations
+        if iterations is None:  # enough for 99 in 100 cold starts of tools/predictive
+            iterations = max(moves, 4) * (2 * inputs + rates) + 5 * outputs
         iterations = count("iterations", iterations, 1, 1000)
-        self._numbers = model + (horizon, moves, iterations, min(max(_SLICE // work, 1), horizon))
+        self._numbers = model + (moves, iterations, min(max(_SLICE // work, 1), horizon))
 
     def _extend(self, home: str, regulator: Kernel, model: tuple, options: tuple) -> Kernel:
         """The regulator's kernel, with the fields of the `model` and of the plan."""
@@ -96,18 +97,18 @@ class Planning(Base):
         if self._deferring:  # a rig's buffers come filled from the PC
             return
         ts, start, before = self.estimator.ts, 0, 1
-        for at, end in enumerate(stage_ends(sizes.horizon, sizes.moves)):
+        for at, end in enumerate(stage_ends(self._horizon, sizes.moves)):
             span = end - start
             for name, value in (
                 ("number", at), ("end", end), ("per_length", 1 / span), ("per_root", span**-0.5),
                 ("per_gap", 2 / ((span + before) * ts)),
-                ("give", 1 - (1 - _LAST_GIVE) * start / sizes.horizon),
+                ("give", 1 - (1 - _LAST_GIVE) * start / self._horizon),
             ):  # fmt: skip
                 self["stage%d.%s" % (at, name)] = value
             start, before = end, span
         for at in range(sizes.unknowns):
             self["slot%d.number" % at] = at
-        self["ts"], self["directions"] = ts, directions
+        self["ts"], self["horizon"], self["directions"] = ts, self._horizon, directions
         self["column"] = [1] + [0] * (sizes.known + sizes.departures - 1)
         self._catch_up()
         for at, reach in enumerate(self._cells("reach")[sizes.hard :]):
@@ -165,7 +166,7 @@ class Planning(Base):
             self._cells("solution"),
             self._cells("limits")[::2],
         )
-        for at, end in enumerate(stage_ends(sizes.horizon, sizes.moves)):
+        for at, end in enumerate(stage_ends(self._horizon, sizes.moves)):
             rows, below = (
                 self._cells("stage%d.%s" % (at, e)) for e in ("from_departures", "below")
             )

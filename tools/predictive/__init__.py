@@ -1,0 +1,1 @@
+"""Holds `MPC` against a general solver of quadratic programs, and against TinyMPC."""
