@@ -6,6 +6,8 @@ r"""A pole on a cart, for the virtual board. It runs there, and takes the place 
     stillbeam record --seconds 8 --out cart.log \
         --at 0 "import cart_pole" --at 3 "lqr.setpoint = 0.5"
     stillbeam plot cart.log
+
+cart_pole_rail.toml lists the commands for a short rail.
 """
 
 import math
@@ -15,6 +17,7 @@ import lab
 from plant.world import World
 
 CART, BOB, LENGTH, GRAVITY = 1.0, 0.2, 0.5, 9.81  # kg, kg, m, m/s^2
+RAIL = 1.0  # m from the middle to either stop
 NOISE = 1e-3  # m and rad
 STEP = 1e-3  # s
 
@@ -37,6 +40,9 @@ class CartPole(World):
             self.rate += dt * (GRAVITY * sin - acceleration * cos) / LENGTH
             self.position += dt * self.velocity
             self.angle += dt * self.rate
+            if abs(self.position) > RAIL:  # the cart stops dead, and the bob swings on
+                self.rate += self.velocity * cos / LENGTH
+                self.position, self.velocity = math.copysign(RAIL, self.position), 0.0
 
     def signal(self, channel: int) -> float:
         return (self.position, self.angle)[channel] + random.uniform(-NOISE, NOISE)

@@ -36,6 +36,25 @@ def test_the_cart_pole_balances_and_reaches_its_setpoint(stillbeam):
     assert checked.status == 0 and checked.data["verified"] >= 790, checked
 
 
+def test_the_cart_pole_keeps_off_the_ends_of_a_short_rail(stillbeam):
+    shutil.copytree(EXAMPLES, "examples")
+    rig, source = "examples/cart_pole_rail.toml", (EXAMPLES / "cart_pole.py").read_text()
+    text = Path(rig).read_text()
+    recording = text[text.index("stillbeam record") : text.index("#   stillbeam plot")]
+    with virtual_board(structure.from_table({"version": 1, "rig": rig}), speed=0) as port:
+        assert stillbeam("deploy", rig, "--port", port).status == 0
+        at_repl(port, f"with open('cart_pole.py', 'w') as file: file.write({source!r})")
+        recorded = stillbeam(*shlex.split(recording.replace("\\\n#", ""))[1:], "--port", port)
+        assert recorded.status == 0 and not recorded.data["fault"], recorded
+    log = open_log("rail.log")
+    position, angle = log["state_0"], log["state_2"]
+    assert max(angle[:20]) > 0.1 and max(abs(angle[-100:])) < 0.01
+    assert 0.155 < max(position) < 0.163 and min(position) > -0.163
+    assert max(position[-100:]) < -0.15
+    checked = stillbeam("check", "rail.log")
+    assert checked.status == 0 and checked.data["verified"] >= 790, checked
+
+
 CART_POLE_MODEL = """
 from math import cos, sin
 

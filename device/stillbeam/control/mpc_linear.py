@@ -1,7 +1,7 @@
 """The form that `MPC` takes for a known linear model."""
 
 from ..core.checks import count
-from ..estimators.linear.model import matrix, product, work_out
+from ..estimators.linear.model import matrix, work_out
 from . import lqr_linear, mpc
 from .mpc_planning import Planning
 
@@ -10,6 +10,14 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..core.engines import Kernel
+
+_ROUNDING = 1e-6
+
+
+def _level(row: list, steady: list) -> float:
+    """An output's steady value. That of a velocity, say, must be 0 and not nearly 0."""
+    level = sum(a * b for a, b in zip(row, steady))
+    return level if abs(level) > _ROUNDING * max(map(abs, row)) * max(map(abs, steady)) else 0.0
 
 
 class MPC(Planning, lqr_linear.LQR, mpc.MPC):
@@ -63,8 +71,8 @@ class MPC(Planning, lqr_linear.LQR, mpc.MPC):
         self._require_within("limits", [each * setpoint for each in self._cells("steady_input")])
         if tables:
             self["weights"], self["direct"] = weights, direct
-            steady = [[each] for each in self._cells("steady_state") + self._cells("steady_input")]
-            self["steady_outputs"] = product([a + b for a, b in zip(weights, direct)], steady)
+            steady = self._cells("steady_state") + self._cells("steady_input")
+            self["steady_outputs"] = [_level(a + b, steady) for a, b in zip(weights, direct)]
         self._prepare(rate_limits, tables, self._directions)
         if tables:
             levels = [each * setpoint for each in self._cells("steady_outputs")]

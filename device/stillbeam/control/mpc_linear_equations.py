@@ -1,15 +1,26 @@
 """Predictive control of a known model, about the steady state that the set-point asks for."""
 
-from ..core.ops import dot
+from ..core.ops import clip, dot, where
 from . import mpc_forecast, mpc_solver
 from .mpc_layout import Sizes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..core.ops import Array, Fields
+    from ..core.ops import Array, Fields, Scalar
 
 _MOST_SPLITS = 90  # with a limit, the compiler keeps all but the loops compact
 _CHANGED = 1e-6  # of the gain
+
+
+def _nearest_setpoint(s: "Fields") -> "Scalar":
+    """One whose steady state keeps the outputs' limits. Pressing against them for good could cost
+    an unstable plant its balance."""
+    setpoint = s.setpoint
+    for steady, ends in zip(s.steady_outputs, s.output_limits):
+        level, moves = steady * setpoint, abs(steady) > 0
+        beyond = where(moves, level - clip(level, ends[0], ends[1]), 0.0)
+        setpoint = setpoint - beyond / where(moves, steady, 1.0)
+    return setpoint
 
 
 def step(s: "Fields", estimate: "Fields", numbers: tuple) -> None:
@@ -26,7 +37,8 @@ def step(s: "Fields", estimate: "Fields", numbers: tuple) -> None:
     for new, old in zip(s.gain, s.K):
         mpc_forecast.compare(s, new, old, _CHANGED)
     mpc_forecast.follow(s, sizes, advance, adopt)
-    error = estimate.state - s.steady_state * s.setpoint
-    s.holding = s.steady_input * s.setpoint
-    levels = list(s.holding) + (list(s.steady_outputs * s.setpoint) if sizes.outputs else [])
+    setpoint = _nearest_setpoint(s) if sizes.outputs else s.setpoint
+    error = estimate.state - s.steady_state * setpoint
+    s.holding = s.steady_input * setpoint
+    levels = list(s.holding) + (list(s.steady_outputs * setpoint) if sizes.outputs else [])
     mpc_solver.plan(s, sizes, error, -dot(s.gain, error), levels)

@@ -133,7 +133,7 @@ class Planning(Base):
         """The regulator comes to rest at those levels."""
         ends = self._cells(name)
         for level, low, high in zip(levels, ends[::2], ends[1::2]):
-            if not low <= level <= high:
+            if max(low - level, level - high) > 1e-6 * min(high - low, max(abs(level), 1)):
                 raise ValueError(
                     "%s cannot be kept: the steady state needs %g, outside %g to %g"
                     % (name, level, low, high)
