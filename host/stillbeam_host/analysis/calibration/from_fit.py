@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import modal_model
+from stillbeam.companion import modal_layout, modal_model
 
 from ..modal import ModalFit
 from ..modal.delay import impulse_response
@@ -14,6 +14,7 @@ from .plant import Plant, polar, rounded
 from .tones import Tone
 
 _LEAST_DAMPING = 1e-4  # a fit to a short record can give less, or below zero
+_FAINT = 0.05  # of the median mode's peak
 _MOST_SLOW = 2  # for each sensor
 _LEAD, _MOST_LEAD = np.pi / 8, np.pi / 4
 
@@ -91,10 +92,18 @@ def _feedthrough(fits: Sequence[ModalFit]) -> np.ndarray:
     return np.vectorize(rounded, otypes=[float])(taps[:, :, : modal_model.MOST_TAPS])
 
 
+def _order(fits: Sequence[ModalFit]) -> list[int]:
+    """The lowest first. Only the first few are followed singly, so among many the faint go last."""
+    fit = fits[0]
+    peaks = np.linalg.norm(_seen(fits), axis=0) / np.maximum(1 - np.abs(fit.poles), 1e-9)
+    faint = (peaks < _FAINT * np.median(peaks)) & (len(peaks) > modal_layout.FOLLOWED)
+    return sorted(range(len(peaks)), key=lambda at: (at != fit.lowest, faint[at]))
+
+
 def from_fit(fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray) -> Plant:
     """`fits` and `noise` have an entry for each sensor."""
     more, ts = _lags(clearest(fits)), fits[0].ts
-    order = sorted(range(len(fits[0].poles)), key=lambda at: at != fits[0].lowest)
+    order = _order(fits)
     fits = [_delayed(fit, more) for fit in fits]
     return Plant(
         ts=ts,
