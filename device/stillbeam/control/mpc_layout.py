@@ -44,17 +44,17 @@ def _stage(sizes: Sizes) -> tuple:
 
 def layout(sizes: Sizes) -> tuple:
     inputs, channels, unknowns = sizes.inputs, sizes.channels, sizes.unknowns
-    results = ("status", "flagged", "sweeps")
+    results = ("status", "flagged")
     problem = ("ts", "horizon", ("last", inputs), ("known", sizes.known))
     problem += _vectors(channels, "low", "high", "reach")
-    # What the solver leaves behind in these is of no use to the next step.
     search = (
+        "sweeps", "warm", "age",
         "going", "reviewing", "searching", "stepping", "adding", "dropping", "failed", "cold",
         "stage_at", "code", "slot_at", "free_at", "best", "bound", "short", "price", "stride",
         "square", "along",
     ) + _vectors(unknowns, "normal", "direction", "mirror")  # fmt: skip
     slot = ("number", "free", "stage_at", "code", "price", "along", ("vector", unknowns))
-    solver = (("solution", unknowns), "warm", "age") + search + table("slot", unknowns, slot)
+    solver = (("solution", unknowns),) + search + table("slot", unknowns, slot)
     forecast = (
         ("changed", "building", "starting", "ending", "left", "time", "reached", "move")
         + (("column", sizes.known + sizes.departures), ("x", sizes.states))

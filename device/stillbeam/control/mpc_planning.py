@@ -38,6 +38,7 @@ def _pairs(name: str, value: "Any", rows: int) -> "list[list[float]]":
 class Planning(Base):
     """It comes before a form of `LQR`, which is `_REGULATOR`, among a class's bases."""
 
+    ROUTE = "sweeps", "changed"
     _REGULATOR: "Any"
     rate_limits: "Any"
     output_limits: "Any"

@@ -28,6 +28,9 @@ class Block:
     """`block[name]` reads or writes a field. `handle` is what the engine's kernels take."""
 
     TUNING: tuple = ()  # the last fields of the layout
+    # The fields from the first of two up to the second hold the way to a result. Rounding can
+    # choose another way to the same one, so `check` does not compare them.
+    ROUTE: tuple = ()
     deliver: "Any" = None  # set by a loop, which applies changes between two ticks
 
     def __init__(self, layout: tuple, engine: str, buffer: "array | None" = None) -> None:

@@ -61,7 +61,7 @@ class Parts:
         return found
 
     def redundant(self) -> list[int]:
-        """Among all the parts' cells, those that depend on the engine and carry nothing over.
+        """Among all the parts' cells, those that depend on the engine and carry no result over.
 
         Compiled engines leave lower triangles stale. A fused kernel marks a glitch in the loop's
         own copy of the readings, which every tick writes anew.
@@ -70,6 +70,8 @@ class Parts:
         start = 0
         for name, block in self.blocks.items():
             found += [start + lower for lower, _ in mirrors(block.layout)]
+            if block.ROUTE:
+                found += range(*(start + find(block.layout, each)[1] for each in block.ROUTE))
             if block is self.wiring.io:
                 _, first, size, _ = find(block.layout, "y")
                 found += range(start + first, start + first + size)
