@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     wiring.add_argument(
         "--scenario",
         type=Path,
-        help="the structure and rig: a file, `cantilever`, `panel` or `plate`",
+        help="the structure and rig: a file, `cantilever`, `frame`, `panel` or `plate`",
     )
     parser.add_argument(
         "--speed", type=positive_number, default=1, help="times real time, in a run"

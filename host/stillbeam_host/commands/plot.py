@@ -5,6 +5,7 @@ import numpy as np
 
 from ..errors import UserError
 from ..log import Log, open_log, tones
+from ..log.arrays import channel
 from ..log.charts import run_chart
 from ..support.figures import save
 from ..support.files import require_other
@@ -40,7 +41,8 @@ def run(arguments: argparse.Namespace) -> Report:
     notes += [(at, log.fault or "") for at in log["time_s"][log["fault"] > 0][:1]]
     extras = {name: name for name in _further(log, arguments.columns)}
     units = [each["unit"] for each in log.header["sensors"]]
-    save(run_chart(arguments.log.name, columns, units, notes, extras)[0], figure)
+    stops = {channel("y", i): each.get("limits") for i, each in enumerate(log.header["sensors"])}
+    save(run_chart(arguments.log.name, columns, units, notes, extras, stops)[0], figure)
     found = log.tones
     lines = [f"Figure: {figure}", *(f"  {line}" for line in tones.listed(found, units[0]))]
     lines.append(f"--columns draws any of: {', '.join(log)}")

@@ -16,7 +16,7 @@ from .feedback import Feedback, as_real, tall, wide
 from .inertial import Travel
 from .lqg import optimal
 from .plant import Plant
-from .requirements import AIMED_MARGIN, SHIFT, SHIFTED_MARGIN, Points, grid
+from .requirements import AIMED_MARGIN, SHIFT, SHIFTED_MARGIN, Points, grid, telling
 from .stability import is_stable
 from .tuning import Gains, Tuning
 
@@ -62,13 +62,14 @@ def _regulator(plant: Plant, limits: np.ndarray, rate: float) -> np.ndarray:
 
 def search(
     plant: Plant,
-    points: Points,
+    measured: Points,
     cancelled: Sequence[int],
     limits: np.ndarray,
     travels: Sequence[Travel],
 ) -> Tuning:
     """Of some LQG designs, the one that damps most within the margins."""
     angle, units = grid(plant, 20), _units(plant, limits, travels)
+    points = measured.at(telling(plant, measured))
     on_grid, there = Feedback(plant, angle, cancelled), Feedback(plant, points.angle, cancelled)
     at_rest, shifts = AtRest(plant, angle, cancelled), (-SHIFT, SHIFT)
     shifted = [plant.response(angle, each * plant.angles) for each in shifts]
