@@ -120,6 +120,7 @@ def run_chart(
         for stop in (stops or {}).get(name) or ():
             each.axhline(stop, color="C3", linewidth=1)
             each.annotate("stop", (1, stop), (3, 0), color="C3", va="center", **_BESIDE)
+            each.margins(y=0.25)
         if truth is not None:
             each.plot(*_thinned(time, truth), "k--", linewidth=0.8, label="true")
         if name in _ESTIMATES:

@@ -35,8 +35,8 @@ class Assembly:
             "limits": limits[0] if len(limits) == 1 else limits,
             "noise_floor": abs(rig.sensors[0].scale) / math.sqrt(12),  # of the ADC's rounding
         }
-        if travels := [number for number, each in enumerate(rig.sensors, 1) if each.limits]:
-            supplied["strokes"] = travels
+        if any(each.limits for each in rig.sensors):
+            supplied["strokes"] = stroke_guard.for_tones(rig)
         for part in rig.parts:
             if part.role == "controller" and not limits:
                 raise UserError(f"{part.where}: the rig has no [[actuator]] for it to drive")

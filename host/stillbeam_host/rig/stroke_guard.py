@@ -14,6 +14,7 @@ from .schema import Rig
 
 SHARE = 0.92  # of the way to a stop is where the guard has the mass turn
 _OWN_SHARE = 1 / 3  # if the structure's motion is not known, the rest is left to that
+_TONE_SHARE = 0.6  # may go on cancelling a tone, which leaves some for damping
 _BRAKING = 0.5  # of the actuator's force is counted on. The rest is for the structure's motion
 _LEAD, _LEAD_SAMPLES = 0.27, 2  # radians over which it closes in, and the fewest samples
 _OBSERVING = 5  # the observer's bandwidth, over the structure's lowest frequency
@@ -48,7 +49,7 @@ def _phasor(table: dict[str, Any], size: str, degrees: str, at: int) -> complex:
     return complex(values[at])
 
 
-def static_response(mode: dict[str, Any], sensor: int, actuator: int) -> float:
+def _static_response(mode: dict[str, Any], sensor: int, actuator: int) -> float:
     """Of one of a calibration's modes."""
     seen = _phasor(mode, "shape", "shape_deg", sensor)
     return (seen * _phasor(mode, "gain", "phase_deg", actuator)).real
@@ -70,7 +71,7 @@ def _measured_model(calibration: dict[str, Any], sensor: int, actuator: int) -> 
         Model(
             2 * math.pi * mode["frequency_hz"],
             mode["damping_ratio"],
-            static_response(mode, sensor, actuator),
+            _static_response(mode, sensor, actuator),
         )
         for mode in calibration.get("modes", ())
     ]
@@ -85,13 +86,13 @@ def _measured_model(calibration: dict[str, Any], sensor: int, actuator: int) -> 
     )
 
 
-def mount_gain(rig: Rig, actuator: int, lowest: dict[str, Any]) -> float:
+def _mount_gain(rig: Rig, actuator: int, lowest: dict[str, Any]) -> float:
     """The mount's acceleration in mm/s2 for one unit of its sensor, in the direction in which
     positive volts move the mass. The structure's `lowest` mode tells the sign."""
     mass = rig.actuators[actuator].proof_mass
     if not mass or mass.sensor is None:
         return 0.0
-    along = static_response(lowest, mass.sensor, actuator)
+    along = _static_response(lowest, mass.sensor, actuator)
     along *= lowest["frequency_hz"] - mass.frequency_hz
     return math.copysign(_MM_IN_A_G / per_g(rig.sensors[mass.sensor].unit), along)
 
@@ -136,7 +137,7 @@ def _with_sensor(
 
 def _without_sensor(rig: Rig, actuator: int, mass: ProofMass) -> tuple[Stroke, dict[str, Any]]:
     calibration = _calibration(rig, mass.sensor or 0, actuator)
-    gain = mount_gain(rig, actuator, calibration["modes"][0]) if calibration else 0.0
+    gain = _mount_gain(rig, actuator, calibration["modes"][0]) if calibration else 0.0
     model = Model(2 * math.pi * mass.frequency_hz, mass.damping_ratio, mass.mm_per_volt)
     ends = [mass.stroke_mm * (SHARE if gain else _OWN_SHARE)] * 2
     values = _dynamics(model, rig.ts, rig.actuators[actuator], ends, mass.stroke_mm)
@@ -144,6 +145,11 @@ def _without_sensor(rig: Rig, actuator: int, mass: ProofMass) -> tuple[Stroke, d
     values["weight"], values["least_weight"] = 1, _MEAN_PACE * values["angle"]
     delay = int(calibration.get("delay", 0)) if gain else 0
     return Stroke(actuator, mass.sensor or 0, False, True, delay), values
+
+
+def for_tones(rig: Rig) -> list[float]:
+    """The `strokes` of `MultiModeEKF`."""
+    return [_TONE_SHARE * min(map(abs, each.limits or [0])) for each in rig.sensors]
 
 
 def guards(rig: Rig, hertz: float) -> tuple[tuple[Stroke, ...], dict[str, Any]]:

@@ -5,7 +5,7 @@ size. Beside other tones that happens as soon as each has a tracker, since the r
 collapses. Under a random force it does not, and a ring-down is not steady.
 """
 
-from ...core.ops import TINY, array, at_least, at_most, clip, rows, sqrt, where
+from ...core.ops import TINY, at_least, at_most, clip, rows, sqrt, where
 from ...core.phasors import read
 from . import tone_layout
 from .tone_constants import (
@@ -37,7 +37,7 @@ from .tone_constants import (
 )
 from .tone_layout import TONES
 from .tone_search import hum_level
-from .tone_tracking import size, turned
+from .tone_tracking import size, turned, vibration
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -128,8 +128,7 @@ def aim(s: "Fields") -> None:
         (read(tone.phasor) * (1 / sqrt(size(tone.phasor) + TINY))).store(s.direction)
 
 
-def tend(s: "Fields", hums: int, felt: tuple = ()) -> None:
-    """`felt` has 0 for each sensor that reads a stroke, and so no vibration."""
+def tend(s: "Fields", hums: int, strokes: tuple = ()) -> None:
     tones = rows(s, "tone", TONES)
     tone, s.tended, s.tending = tones[0], 1.0, 0.0
     turn, was_sure = read(tone.turn), tone.sure
@@ -157,7 +156,7 @@ def tend(s: "Fields", hums: int, felt: tuple = ()) -> None:
     news = where(ratio > _NEWS, abs(sure - was_sure), 0.0)
     s.renewed = at_least(s.renewed, news * where(sure > 0, _NOTCH_SETTLES, 2.0))
 
-    left = size(read(tone.in_reading) * array(felt) if felt else tone.in_reading)
+    left = size(vibration(read(tone.in_reading), strokes) if any(strokes) else tone.in_reading)
     tone.worsened = where(at_most(power, left) > WORSENED * tone.anchor, sure, 0.0)
     s.tone_slot = tone.slot
     s.tone_angle = tone.angle = sure * angle

@@ -45,6 +45,11 @@ def size(field: "Fields") -> "Scalar":
     return dot(field.re, field.re) + dot(field.im, field.im)
 
 
+def vibration(readings: Phasors, strokes: tuple) -> Phasors:
+    """With 0 for each sensor that reads a stroke."""
+    return readings * array([0.0 if most else 1.0 for most in strokes])
+
+
 def bend(width: "Scalar", power: "Scalar", error_power: "Scalar", lead: "Scalar") -> "Scalar":
     """The change of a tracker's angle a sample that makes it a well damped phase-locked loop.
     `lead` is its error times its phasor's imaginary part."""

@@ -3,9 +3,9 @@
 import math
 from collections import namedtuple
 
-from ...core.checks import count, flat, number, positive
+from ...core.checks import flat, number, positive
 from ...core.engines import Kernel, load
-from ...core.estimator import SENSORS, SIGNALS, Estimator
+from ...core.estimator import SIGNALS, Estimator
 from ...core.layout import length, offset
 from ..disturbance import tone_layout
 from ..disturbance.tone_layout import TONES
@@ -27,7 +27,8 @@ class MultiModeEKF(Estimator):
     `modes` begins with the structure's lowest, and the first six are followed singly.
     `delay` is in samples, `feedthrough` weighs the
     latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
-    `strokes` numbers the sensors, from 1, that read an actuator's travel and not the vibration.
+    `strokes` has a number for each sensor: 0 if it reads the vibration, or else the amplitude up
+    to which a tone's cancelling may drive the stroke that it reads.
     docs/multi-mode.md has the tables' keys.
     """
 
@@ -77,9 +78,11 @@ class MultiModeEKF(Estimator):
         numbers = (n, sensors, inputs, taps, delay, crosstalk_tap, len(hum))
         variant = "_%d_%dx%d_%d_%d_%d_%d_" % numbers + "".join(str(each) for each in extras)
         if strokes:
-            travels = [count("strokes", each, 2, SENSORS) - 1 for each in flat(strokes)]
-            options += (tuple(float(at not in travels) for at in range(sensors)),)
-            variant += "_s" + "".join(str(each) for each in travels)
+            most = tuple(number("strokes", each, 0) for each in flat(strokes))[:sensors]
+            if len(most) < sensors or most[0]:
+                raise ValueError("strokes needs a number for each sensor, and 0 for the first")
+            options += (most,)
+            variant += "_s" + "".join("%d" % bool(each) for each in most)
         super().__init__(Kernel(__name__, (own, SIGNALS), variant, options), ts, engine)
         self.tune(noise_floor=(flat(noise_floor) or [None])[0], follow=follow)
         if model:

@@ -102,7 +102,7 @@ def _send(s: "Fields") -> None:
     for_each_mode(s, adoption.offer)
 
 
-def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int, felt: tuple) -> None:
+def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int, strokes: tuple) -> None:
     """A window's work is spread over its last samples, which shortens the longest step. The tones
     are tended on the others, each on two or three."""
     work = {
@@ -134,22 +134,27 @@ def _take_turn(s: "Fields", delay: int, tap: int, extras: tuple, hums: int, felt
             s.reaching = 1.0
 
     def reach(s: "Fields") -> None:
-        tone_response.reach(s, delay, extras, felt=felt)
+        tone_response.reach(s, delay, extras, strokes=strokes)
         s.reached, s.reaching, s.tending = 1.0, 0.0, 1.0
 
     s.aimed = s.reached = s.tended = 0.0
     s.weighing = where(s.remaining > 0, 0.0, 1.0)
     s.remaining += s.weighing * s.window - 1
     turns: list = [(TURNS[at], lambda _, at=at: take(at)) for at in range(len(TURNS) - 1, -1, -1)]
-    turns.append(("tending", lambda s: tone_tending.tend(s, hums, felt)))
+    turns.append(("tending", lambda s: tone_tending.tend(s, hums, strokes)))
     turns += [] if one_path(s) else [("reaching", reach)]
     choose(s, tuple(turns + [("trackers", aim)]))
 
 
 def step(
-    s: "Fields", signals: "Fields", delay: int, tap: int, extras: tuple, hums: int, felt: tuple = ()
+    s: "Fields",
+    signals: "Fields",
+    delay: int,
+    tap: int,
+    extras: tuple,
+    hums: int,
+    strokes: tuple = (),
 ) -> None:
-    """If any sensor reads a stroke, `felt` has 0 for it, and 1 for each of the others."""
     s.most_splits = _MOST_SPLITS
     y, u = signals.y[: len(s.innovation)], signals.u[: len(s.last_input)]
     s.valid = where(sum(abs(y)) + sum(abs(u)) < LARGEST_SAMPLE, 1.0, 0.0)
@@ -170,4 +175,4 @@ def step(
     _on_every_sample(s, lambda mode, followed: _correct(s, mode, followed, delay))
     tone_search.listen(s)
     tone_tracking.follow(s)
-    _take_turn(s, delay, tap, extras, hums, felt)
+    _take_turn(s, delay, tap, extras, hums, strokes)

@@ -1,8 +1,9 @@
 """The adopted model's response at a tone's frequency."""
 
-from ...core.ops import TINY, array, dot, rows, sqrt
+from ...core.ops import TINY, at_least, clip, dot, rows, sqrt
 from ...core.phasors import Phasors, power, read
 from ...core.resonances import Resonance, Swing
+from ..disturbance.tone_tracking import size, vibration
 from .channels import actuators, for_each_mode, joined, listed, sensors, shapes, weighted
 
 TYPE_CHECKING = False
@@ -84,6 +85,24 @@ def _least_squares(paths: "list[Phasors]", wanted: Phasors) -> "list[Phasors]":
     ]
 
 
+def _within_strokes(
+    s: "Fields", strokes: tuple, needed: "list[Phasors]", paths: "list[Phasors]", free: Phasors
+) -> "list[Phasors]":
+    """As much of the volts as keeps each travel within its amplitude, or else nearest to it."""
+    amplitude, driven = sqrt(size(s.tone0.phasor)), free * 0.0
+    for path, volts in zip(paths, needed):
+        driven = driven + path * volts
+    share = 1.0
+    for at, most in enumerate(strokes):
+        if most:
+            unit = amplitude / (most * s.scale[at])
+            alone, added = (listed(each)[at] * unit for each in (free, driven))
+            square, both = added.squared_size(), alone * added.conjugate()
+            root = sqrt(at_least(square - both.im * both.im, 0.0))
+            share = clip((root - both.re + 1e-9) / (square + 1e-9), 0.0, share)
+    return [each * share for each in needed]
+
+
 def hear(s: "Fields") -> None:
     """For the first tone, at one unit in the innovation and along `direction`: sets the readings
     without control."""
@@ -98,11 +117,11 @@ def respond(s: "Fields", delay: int, extras: tuple) -> None:
 
 
 def reach(
-    s: "Fields", delay: int, extras: tuple, also: "Callable | None" = None, felt: tuple = ()
+    s: "Fields", delay: int, extras: tuple, also: "Callable | None" = None, strokes: tuple = ()
 ) -> None:
     """Sets the volts that would cancel those readings, and what they would leave.
 
-    `felt` has 0 for each sensor whose reading is no vibration to cancel.
+    `strokes` is the estimator's argument.
     """
 
     def add(mode: "Fields") -> None:
@@ -114,10 +133,13 @@ def reach(
         source.path.re = source.path.im = 0.0
     for_each_mode(s, add)
     paths, left = [_per_volt(s, at, delay, extras) for at in range(len(s.last_input))], read(s.free)
-    if felt:
-        paths, left = [each * array(felt) for each in paths], left * array(felt)
-        left.store(s.free)
+    everywhere = paths, left
+    if any(strokes):
+        paths, left = [vibration(each, strokes) for each in paths], vibration(left, strokes)
     needed = _least_squares(paths, left * -1.0)
+    if any(strokes):
+        needed = _within_strokes(s, strokes, needed, *everywhere)
+        left.store(s.free)
     joined(needed).store(s.needed)
     if len(s.innovation) > 1:
         for path, volts in zip(paths, needed):

@@ -1,7 +1,6 @@
 """Chooses the observer's and the regulator's gains, within the margin."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from .at_rest import AtRest, loud_hums
 from .descent import best_lqg, descend
 from .feedback import Feedback, least_singular, regulator_poles
 from .in_phase import in_phase
-from .inertial import Travel
 from .plant import Plant, rounded
 from .requirements import MARGIN, MOST_MISMATCH, Points, grid
 from .tuning import Tuning
@@ -44,15 +42,13 @@ class Design(NamedTuple):
     warnings: list[str]
 
 
-def _search(
-    plant: Plant, measured: Points, limits: np.ndarray, travels: Sequence[Travel]
-) -> tuple[Tuning, list[int]]:
+def _search(plant: Plant, measured: Points, limits: np.ndarray) -> tuple[Tuning, list[int]]:
     """With the hums to follow. Where one channel has only the lowest mode to damp, phases would
     gain little, and gains without them outlast a change of the other modes' shapes."""
     plain = measured.response[0].size == 1 and forces.higher_share(plant, limits) < _MINOR
     draft, search = (in_phase, in_phase) if plain else (best_lqg, descend)
     if plant.own:
-        draft = search = partial(with_proof_mass.search, travels=travels)
+        draft = search = with_proof_mass.search
     cancelled = []
     if plant.hums:
         gains = draft(plant, measured, [], limits).gains(plant)
@@ -80,15 +76,11 @@ def _within_margin(
 
 
 def design(
-    plant: Plant,
-    angle: np.ndarray,
-    measured: np.ndarray,
-    limits: Sequence[float] | np.ndarray,
-    travels: Sequence[Travel] = (),
+    plant: Plant, angle: np.ndarray, measured: np.ndarray, limits: Sequence[float] | np.ndarray
 ) -> Design:
     """`measured` is (F, S, A), at each `angle` in radians a sample. `limits` are in volts."""
     limits = np.asarray(limits, float)
-    tuning, cancelled = _search(plant, Points(angle, measured), limits, travels)
+    tuning, cancelled = _search(plant, Points(angle, measured), limits)
     tuning, difference = _within_margin(plant, tuning, Feedback(plant, angle, cancelled), measured)
 
     gains, dense = tuning.gains(plant), grid(plant)

@@ -1,44 +1,26 @@
-"""Finds the modes that are an inertial actuator's own, and how each mode moves its proof mass."""
+"""Finds the modes that are an inertial actuator's own, and says how to keep its stroke."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ...errors import UserError
 from ...rig import Rig
 from ...rig.channels import ProofMass
-from ...rig.stroke_guard import LOWEST_TUNING, mount_gain
+from ...rig.stroke_guard import LOWEST_TUNING
 from ..modal import ModalFit
 from ..modal.sorting import lowest_of
-from .dead_channels import actuator_name
-from .plant import Plant, polar, rounded
+from .dead_channels import actuator_name, sensor_name
+from .plant import Plant, rounded
 
 SHARE = 0.85  # of the way to a stop is the controller's limit. The loop's guard lies beyond it
 _DAMPED, _MORE_DAMPED = 0.03, 2  # a suspension's damping ratio, and that over a structure's
 _CANCELLED = 0.25  # of the suspension's steady response may be left by the other modes
 _MPC_MODES, _MPC_TS = 6, 0.0012  # its longest step must fit a sample
 _NEAR, _AGREES = 1.5, 1.1  # factors between a frequency that is told and one that is found
-
-
-class Travel(NamedTuple):
-    """A stroke as the modes give it: Re(shape @ z), which stays within `limits`.
-
-    `own` is the index of the proof mass's mode, if that is one. `sensor` counts from 0.
-    """
-
-    shape: np.ndarray
-    limits: tuple[float, float]
-    own: int | None
-    sensor: int | None
-
-    def table(self) -> dict[str, Any]:
-        """As one of the `output_limits` of `MPC`."""
-        limits = {"limits": [rounded(SHARE * each, 4) for each in self.limits]}
-        if self.sensor is None:
-            return polar(self.shape, "shape", "shape_deg") | limits
-        return {"sensor": self.sensor + 1} | limits
 
 
 def _statics(fit: ModalFit, actuator: int) -> np.ndarray:
@@ -102,58 +84,42 @@ def of_the_structure(rig: Rig, fits: list[ModalFit], guess_hz: float | None) -> 
     return [replace(each, lowest=lowest) for each in fits]
 
 
-def _modelled(rig: Rig, plant: Plant, actuator: int, mass: ProofMass, own: int) -> np.ndarray:
-    """A mode of the structure shakes the mass by its mount. Its own mode has the rest of the
-    steady travel, and gives the mass no speed at the instant of a step."""
-    s, rate = np.log(plant.poles) / plant.ts, 2 * np.pi * mass.frequency_hz
-    mount = mount_gain(rig, actuator, plant.tables[0]) * plant.shapes[mass.sensor or 0]
-    shape = -mount / (s * s + 2 * mass.damping_ratio * rate * s + rate**2)
-    shape[own] = 0
-    statics = plant.statics[:, actuator]
-    steady, speed = mass.mm_per_volt - (shape @ statics).real, -(shape @ (s * statics)).real
-    shape[own] = complex(steady, (steady * s[own].real - speed) / s[own].imag) / statics[own]
-    return shape
-
-
-def travels(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> list[Travel]:
-    """Those that the plant's modes can tell."""
+def with_own_modes(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> Plant:
     hertz = np.array([table["frequency_hz"] for table in plant.tables])
-    own = {
-        actuator: int(np.abs(hertz - fits[0].frequency_hz[at]).argmin())
-        for actuator, at in own_modes(rig, fits).items()
-    }
-    found = []
+    found = fits[0].frequency_hz[list(own_modes(rig, fits).values())]
+    own = {int(np.abs(hertz - each).argmin()) for each in found}
+    return replace(plant, own=tuple(sorted(own - {0})))
+
+
+def _obstacle(rig: Rig, fits: Sequence[ModalFit], at: int) -> str:
+    """Why `MPC` cannot keep the stroke that this sensor reads, if it cannot."""
+    if _steadiest(fits[at], rig.sensors[at].actuator or 0) is None:
+        return "the proof mass is too well damped to be one of the modes"
+    if len(fits[0].poles) > _MPC_MODES:
+        return f"MPC takes at most {_MPC_MODES} modes"
+    return f"MPC needs a ts of at least {_MPC_TS:g}" if rig.ts < _MPC_TS else ""
+
+
+def limiting(rig: Rig, fits: Sequence[ModalFit]) -> tuple[dict[str, Any], list[str]]:
+    """The keys that make the regulator keep each measured stroke, and a warning where it cannot.
+
+    With no sensor, the estimator knows the travel less well than the loop's guard does.
+    """
+    tables, found = [], []
     for at, (sensor, fit) in enumerate(zip(rig.sensors, fits, strict=False)):
-        actuator = sensor.actuator or 0
-        if (
-            sensor.limits
-            and actuator < plant.statics.shape[1]
-            and _steadiest(fit, actuator) is not None
-        ):
-            low, high = np.subtract(sensor.limits, fit.offset)
-            found.append(Travel(plant.shapes[at], (low, high), own.get(actuator), at))
-    for at, mode in own.items():
-        if (mass := rig.actuators[at].proof_mass) and (mass.sensor or 0) < len(fits):
-            shape = _modelled(rig, plant, at, mass, mode)
-            found.append(Travel(shape, (-mass.stroke_mm, mass.stroke_mm), mode, None))
-    return found
-
-
-def controller(rig: Rig, plant: Plant, found: Sequence[Travel]) -> tuple[dict[str, Any], list[str]]:
-    """The keys that make the regulator keep the strokes, and a warning if it cannot."""
-    if not rig.has_stroke:
-        return {}, []
-    told = [each.sensor is not None for each in filter(None, (a.proof_mass for a in rig.actuators))]
-    limited = [each.table() for each in found]
-    causes = {
-        "no mode of the fit shows its travel": not limited,
-        "its proof_mass names no accelerometer, as in sensor = 1": not all(told),
-        f"MPC takes at most {_MPC_MODES} modes": len(plant.tables) > _MPC_MODES,
-        f"MPC needs a ts of at least {_MPC_TS:g}": rig.ts < _MPC_TS,
-    }
-    for cause in [cause for cause, holds in causes.items() if holds][-1:]:
-        return {}, [f"only the loop's guard keeps the stroke, which damps less well: {cause}"]
-    return {"type": "MPC", "output_limits": limited}, []
+        if not sensor.limits or (sensor.actuator or 0) >= fit.directions.shape[1]:
+            continue
+        if cause := _obstacle(rig, fits, at):
+            found.append(f"only the loop's guard keeps the stroke, and damps less well: {cause}")
+            continue
+        low, high = (rounded(SHARE * (each - fit.offset), 4) for each in sensor.limits)
+        if not low < 0 < high:
+            raise UserError(
+                f"{sensor_name(rig, at)} reads {fit.offset:.4g} at rest, which is beyond its limits:"
+                " centre the mass, or mend the sensor's offset"
+            )
+        tables.append({"sensor": at + 1, "limits": [low, high]})
+    return {"type": "MPC", "output_limits": tables} if tables else {}, found
 
 
 def warnings(rig: Rig, fits: Sequence[ModalFit]) -> list[str]:
@@ -161,6 +127,11 @@ def warnings(rig: Rig, fits: Sequence[ModalFit]) -> list[str]:
     sensed = [each.actuator for each in rig.sensors]
     for at, actuator in enumerate(rig.actuators[: fits[0].directions.shape[1]]):
         name, mass = actuator_name(rig, at), actuator.proof_mass
+        if mass and mass.sensor is None:
+            found.append(
+                f"{name} may use only a third of its stroke, since the structure moves its mass too:"
+                " name an accelerometer beside it in its proof_mass, as in sensor = 1"
+            )
         seems = at not in sensed and any(_looks_inertial(fit, at) for fit in fits)
         if seems and not mass:
             found.append(

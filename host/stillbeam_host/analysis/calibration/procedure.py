@@ -1,9 +1,10 @@
 """Fits a record, designs the control, and gathers what the user is told."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Findings(NamedTuple):
 
     That is by frequency, sensor and actuator, and `coherence` by frequency and sensor.
     `crowded` is whether modes that matter were left out of `plant` for want of room.
+    `limiting` has the controller's keys that keep a stroke.
     """
 
     plant: Plant
@@ -45,7 +47,7 @@ class Findings(NamedTuple):
     crowded: bool
     tones: list[Tone]
     warnings: list[str]
-    travels: Sequence[inertial.Travel] = ()
+    limiting: Mapping[str, Any] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
     sensors, actuators = measured.shape[1:]
     ends = [each.limits for each in rig.actuators[:actuators]]
     limits = np.array([min(-low, high) or (high - low) / 2 for low, high in ends])
-    chosen = design(plant, angle, measured, limits, findings.travels)
+    chosen = design(plant, angle, measured, limits)
     if not chosen.damps:
         raise UserError(
             "a poor fit: the measured response is too far from the modes for any safe control."
@@ -142,8 +144,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         )
     # A mode that is left out would draw the estimate of another to itself.
     estimator = chosen.estimator | ({"follow": False} if findings.crowded else {})
-    limiting, unlimited = inertial.controller(rig, plant, findings.travels)
-    parts = {"estimator": [estimator], "controller": [chosen.controller | limiting]}
+    parts = {"estimator": [estimator], "controller": [{**chosen.controller, **findings.limiting}]}
     table, omissions = inherited(rig, parts, (sensors, actuators))
     return Calibration(
         table=table,
@@ -156,7 +157,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         ],
         delay_s=findings.delay_s,
         margin=chosen.margin,
-        warnings=[*findings.warnings, *chosen.warnings, *unlimited, *omissions],
+        warnings=[*findings.warnings, *chosen.warnings, *omissions],
         tones=findings.tones,
         frequency_hz=findings.frequency_hz,
         measured=measured,
@@ -229,17 +230,17 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     )
     rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[: len(fits)]]
     plant = from_fit(fits, tones, np.maximum([each.noise for each in fits], rounding))
-    travels = inertial.travels(rig, fits, plant)
+    limiting, unlimited = inertial.limiting(rig, fits)
     return Findings(
-        plant=replace(plant, own=tuple(each.own for each in travels if each.own)),
+        plant=inertial.with_own_modes(rig, fits, plant),
         frequency_hz=hertz[0],
         measured=np.stack(measured, axis=1),
         coherence=np.stack(coherence, axis=1),
         delay_s=clearest(fits).delay_s,
         crowded=_is_crowded(fits),
         tones=tones,
-        warnings=_warnings(rig, fits, plant) + doubts + inertial.warnings(rig, fits),
-        travels=travels,
+        warnings=_warnings(rig, fits, plant) + doubts + inertial.warnings(rig, fits) + unlimited,
+        limiting=limiting,
     )
 
 

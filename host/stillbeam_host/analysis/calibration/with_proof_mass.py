@@ -13,7 +13,6 @@ from scipy import linalg
 from . import forces, margins, prediction
 from .at_rest import AtRest
 from .feedback import Feedback, as_real, tall, wide
-from .inertial import Travel
 from .lqg import optimal
 from .plant import Plant
 from .requirements import AIMED_MARGIN, SHIFT, SHIFTED_MARGIN, Points, grid, telling
@@ -24,16 +23,17 @@ from .tuning import Gains, Tuning
 _OBSERVED = (0.03, 0.1, 0.2, 0.35, 0.6)
 _REGULATED = (0.015, 0.035, 0.07, 0.1, 0.14, 0.2)
 _OWN_DAMPING = 0.15
+_MASS_RATIO = 0.05  # of a proof mass to its mode's, as is usual: a calibration cannot tell it
 _UNASKED = 8  # times a blow's effect on the states
 
 
-def _units(plant: Plant, limits: np.ndarray, travels: Sequence[Travel]) -> np.ndarray:
-    """The states that one blow leaves. It moves a proof mass about as far as the structure does,
-    times the ratio of their frequencies."""
+def _units(plant: Plant, limits: np.ndarray) -> np.ndarray:
+    """The states that one blow leaves. It gives a proof mass the structure's speed, which is little
+    beside what the actuator can do to so light a mass."""
     units = forces.unit_states(plant, limits)
-    for shape, _, own, _ in travels:
-        if own is not None:
-            units[own] = abs(units[0] * shape[0] / shape[own]) * plant.angles[0] / plant.angles[own]
+    for own in plant.own:
+        tuning = plant.angles[own] / plant.angles[0]
+        units[own] = _MASS_RATIO * tuning * np.linalg.norm(plant.statics[own] * limits)
     return units
 
 
@@ -60,15 +60,9 @@ def _regulator(plant: Plant, limits: np.ndarray, rate: float) -> np.ndarray:
     return limits[:, None] * (K[:, :n] - 1j * K[:, n:]) / units
 
 
-def search(
-    plant: Plant,
-    measured: Points,
-    cancelled: Sequence[int],
-    limits: np.ndarray,
-    travels: Sequence[Travel],
-) -> Tuning:
+def search(plant: Plant, measured: Points, cancelled: Sequence[int], limits: np.ndarray) -> Tuning:
     """Of some LQG designs, the one that damps most within the margins."""
-    angle, units = grid(plant, 20), _units(plant, limits, travels)
+    angle, units = grid(plant, 20), _units(plant, limits)
     points = measured.at(telling(plant, measured))
     on_grid, there = Feedback(plant, angle, cancelled), Feedback(plant, points.angle, cancelled)
     at_rest, shifts = AtRest(plant, angle, cancelled), (-SHIFT, SHIFT)
