@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     which.add_argument(
         "--frame",
         action="store_true",
-        help="a building with an active mass damper, calibrated first; its mass keeps off its stops",
+        help="a building with an active mass damper, calibrated first and kept off its stops",
     )
     parser.add_argument("--out", type=Path, default=default, help="default: ./%(default)s")
     parser.add_argument("--seed", type=whole_number(0), default=1, help="of the sensor's noise")

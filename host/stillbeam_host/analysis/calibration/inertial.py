@@ -115,7 +115,7 @@ def limiting(rig: Rig, fits: Sequence[ModalFit]) -> tuple[dict[str, Any], list[s
         low, high = (rounded(SHARE * (each - fit.offset), 4) for each in sensor.limits)
         if not low < 0 < high:
             raise UserError(
-                f"{sensor_name(rig, at)} reads {fit.offset:.4g} at rest, which is beyond its limits:"
+                f"{sensor_name(rig, at)} reads {fit.offset:.4g} at rest, beyond its limits:"
                 " centre the mass, or mend the sensor's offset"
             )
         tables.append({"sensor": at + 1, "limits": [low, high]})
@@ -129,7 +129,7 @@ def warnings(rig: Rig, fits: Sequence[ModalFit]) -> list[str]:
         name, mass = actuator_name(rig, at), actuator.proof_mass
         if mass and mass.sensor is None:
             found.append(
-                f"{name} may use only a third of its stroke, since the structure moves its mass too:"
+                f"{name} may use only a third of its stroke, as the structure moves its mass too:"
                 " name an accelerometer beside it in its proof_mass, as in sensor = 1"
             )
         seems = at not in sensed and any(_looks_inertial(fit, at) for fit in fits)

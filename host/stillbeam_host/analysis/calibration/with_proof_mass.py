@@ -19,10 +19,11 @@ from .requirements import AIMED_MARGIN, SHIFT, SHIFTED_MARGIN, Points, grid, tel
 from .stability import is_stable
 from .tuning import Gains, Tuning
 
-# About the damping ratios that the lowest mode gets.
+# About the damping ratios that the lowest mode gets, and a proof mass. These and `_UNASKED` were
+# chosen with `python -m trials.frames`, on seeds below 100.
 _OBSERVED = (0.03, 0.1, 0.2, 0.35, 0.6)
-_REGULATED = (0.015, 0.035, 0.07, 0.1, 0.14, 0.2)
-_OWN_DAMPING = 0.15
+_REGULATED = (0.015, 0.035, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4)
+_OWN_DAMPING = 0.4
 _MASS_RATIO = 0.05  # of a proof mass to its mode's, as is usual: a calibration cannot tell it
 _UNASKED = 8  # times a blow's effect on the states
 

@@ -17,10 +17,9 @@ def named() -> dict[str, Scenario]:
 
 
 def or_file(name: str | Path) -> structure.Structure:
-    """A scenario file, or by its name the cantilever, the frame, the panel or the plate, at rest."""
-    table = {each.NAME: each.TABLE for each in (cantilever, frame, panel, plate)}.get(
-        str(name).lower()
-    )
+    """A scenario file, or by its name the cantilever, frame, panel or plate, at rest."""
+    tables = {each.NAME: each.TABLE for each in (cantilever, frame, panel, plate)}
+    table = tables.get(str(name).lower())
     if table and not Path(name).is_file():
         return structure.from_table(table)
     return structure.load(Path(name))
