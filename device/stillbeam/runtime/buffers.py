@@ -84,7 +84,7 @@ _STROKE = (  # see stroke_equations.py
     ("polarity", _POLARITY), ("stops", 2),
     "mean", "weight", "least_weight",  # of the mount's acceleration
     ("ends", 2), ("brakes", 2), "lead",  # the lower side's comes first
-    "armed", "memory",  # samples for which it may still brake, and may after a demand
+    "armed", "memory",  # samples for which it may still brake, and may after any drive
     "tremor", "restraint",  # the outside force's fading peak; the demand is divided by 1 + this
     "allowed", "least_allowed",  # volts, with no model
 )  # fmt: skip

@@ -124,7 +124,9 @@ def guarded(
         travel, speed = _moved(g, travel, speed, per_volt * g.held[age] + outside)
 
     # It brakes only a motion that the loop may have caused, so a loop that is off stays at 0 V.
-    g.armed = where(abs(volts) > 0, g.memory, at_least(g.armed - 1, 0.0))
+    g.armed = where(
+        abs(volts) + abs(applied) * g.polarity.known > 0, g.memory, at_least(g.armed - 1, 0.0)
+    )
     g.tremor = at_least(g.tremor * (1 - TREMOR_FADES * g.angle), abs(outside))
     up, down = (where(g.polarity.sign > 0, g.brakes[at], g.brakes[1 - at]) for at in (0, 1))
     low = -_most_force(g, g.ends[0], up, -travel, -speed, -outside)

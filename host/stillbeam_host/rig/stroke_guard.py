@@ -17,6 +17,7 @@ _OWN_SHARE = 1 / 3  # if the structure's motion is not known, the rest is left t
 _TONE_SHARE = 0.6  # may go on cancelling a tone, which leaves some for damping
 _BRAKING = 0.5  # of the actuator's force is counted on. The rest is for the structure's motion
 _LEAD, _LEAD_SAMPLES = 0.27, 2  # radians over which it closes in, and the fewest samples
+_REMEMBERED = 3  # of the mass's periods pass with no drive before it stops braking
 _OBSERVING = 5  # the observer's bandwidth, over the structure's lowest frequency
 _SLOWEST = 0.25  # an unknown proof mass is taken to be tuned this far below the structure
 LOWEST_TUNING = 0.1  # of the lowest mode: a slower pole of a fit is a drift
@@ -111,7 +112,7 @@ def _dynamics(
         "ends": [abs(each) / unit for each in ends],
         "brakes": [max(_BRAKING * abs(each), 1e-3) for each in forces[::-1]],
         "lead": max(_LEAD, _LEAD_SAMPLES * angle),
-        "memory": math.ceil(2 * math.pi / angle),
+        "memory": math.ceil(_REMEMBERED * 2 * math.pi / angle),
         "allowed": _FIRST_VOLTS * (high - low),
         "least_allowed": _FIRST_VOLTS * (high - low),
     }
@@ -142,6 +143,7 @@ def _without_sensor(rig: Rig, actuator: int, mass: ProofMass) -> tuple[Stroke, d
     ends = [mass.stroke_mm * (SHARE if gain else _OWN_SHARE)] * 2
     values = _dynamics(model, rig.ts, rig.actuators[actuator], ends, mass.stroke_mm)
     values["per_unit"] = -gain / (model.rate**2 * mass.stroke_mm)
+    values["polarity.known"] = 1  # as well as the estimator knows it
     values["weight"], values["least_weight"] = 1, _MEAN_PACE * values["angle"]
     delay = int(calibration.get("delay", 0)) if gain else 0
     return Stroke(actuator, mass.sensor or 0, False, True, delay), values
