@@ -15,6 +15,7 @@ PROBE = 0.25  # its force
 SIGNIFICANT = 9.0  # the squared correlation, times the probe's steps so far
 FAINT = 0.03**2  # a force that noise could give
 DOUBTED, TRUSTING = 1.0, 0.1  # radians of a contrary answer, less this share of the time
+UNHEARD = 0.1**2  # so little of the drive in the travel shows a dead sensor, and counts as contrary
 STRUCK = 0.2  # such radians are enough at a stop
 
 
@@ -31,6 +32,7 @@ def judge(
     A probe has no brake, so it waits until the mass is `calm`, or has `struck` a stop anyway."""
     a, b = _quick(p, 0, felt), _quick(p, 1, driven)
     agreement = p.sign * 2 * a * b / (a * a + b * b + FAINT)
+    agreement = where(UNHEARD * b * b > a * a + FAINT * UNHEARD, -1.0, agreement)
     p.doubt = doubt = p.known * at_least(p.doubt - angle * (agreement + TRUSTING), 0.0)
     doubted = (calm & (doubt > DOUBTED * (1 + p.confirmed))) | (struck & (doubt > STRUCK))
 

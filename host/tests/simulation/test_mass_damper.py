@@ -128,6 +128,15 @@ def test_the_guard_finds_that_the_actuator_is_reversed(reversed_at):
     assert run[sign][frame.bench.samples(20)] == -1 and furthest(run) < 1
 
 
+def test_control_ends_when_the_stroke_sensor_stops_answering():
+    frame, dead = rehearsed(SENSED, regulated(SENSED)), {"strength": 1}
+    frame._plant(**dead)["C"][1] = 0
+    force, known = forces.random_force(frame.bench, 0, 100, 0.3), "io.stroke0.polarity.known"
+    run = frame.run(100, force, changes=[(20, dead)], watched=[known])
+    assert run[known][frame.bench.samples(20)] and not run[known][frame.bench.samples(30) :].any()
+    assert furthest(run) < 1
+
+
 def test_a_loop_that_demands_nothing_gets_no_brake_and_no_probe():
     frame = rehearsed(SENSED, regulated(SENSED) | IDLE)
     run = frame.run(10, lambda t: 2 * forces.blows(frame.bench, [1])(t))
