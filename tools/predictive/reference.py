@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import daqp
 import numpy as np
@@ -38,7 +39,7 @@ class Problem:
         moves = min(self.moves, self.horizon)
         lengths = 1 + (self.horizon - moves) * np.arange(moves) / max(moves * (moves - 1) / 2, 1)
         ends = [0, *np.floor(np.cumsum(lengths) + 0.5 + 1e-9).astype(int)]
-        return [range(*each) for each in zip(ends, ends[1:], strict=False)]
+        return [range(*each) for each in pairwise(ends)]
 
     @cached_property
     def _dense(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

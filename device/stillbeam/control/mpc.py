@@ -7,9 +7,16 @@ from .lqr import LQR, OUTPUTS, SOLVED_FOR
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, overload
 
+    from ..core.estimator import Estimator
     from ..estimators.single_mode import ModeEstimator
+    from .lqr import Input
+
+    class Regulator(LQR[Input]):
+        """Tells a checker what `step` gives, as for `LQR`."""
+else:
+    Regulator, Input = (LQR,), 0  # a board has no Generic
 
 _STATUSES = ("optimal", "stopped short", "unresolved", "limit passed")
 _LONGEST = 50  # its machine code is then about 25 KB
@@ -27,7 +34,7 @@ def _kernel(horizon: int, iterations: int) -> Kernel:
     return Kernel(__name__, (layout, mode), "_%d_%d" % options, options)
 
 
-class MPC(LQR):
+class MPC(Regulator[Input]):
     """Minimises `LQR`'s cost with the next `horizon` inputs inside `limits`, on every step.
 
     The solver makes at most `iterations` sweeps, by default three more than the horizon.
@@ -43,7 +50,36 @@ class MPC(LQR):
         suffix = getattr(estimator, "LQR_FORM", "")
         return load(__name__[len("stillbeam.") :] + suffix, "MPC") if suffix else MPC
 
-    def __init__(
+    if TYPE_CHECKING:
+
+        @overload
+        def __init__(
+            self: "MPC[float]",
+            estimator: ModeEstimator,
+            limits: float | tuple[float, float] = 100.0,
+            *,
+            effort: float = 8.0,
+            Q: Any = None,
+            R: float | None = None,
+            setpoint: float = 0.0,
+            horizon: int = 10,
+            iterations: int | None = None,
+        ) -> None: ...
+        @overload
+        def __init__(
+            self: "MPC[Any]",
+            estimator: Estimator,
+            limits: Any = 100.0,
+            *,
+            horizon: int | None = None,
+            moves: int | None = None,
+            iterations: int | None = None,
+            rate_limits: Any = None,
+            output_limits: Any = (),
+            **form: Any,
+        ) -> None: ...
+
+    def __init__(  # type: ignore[misc]
         self,
         estimator: "ModeEstimator",
         limits: "float | tuple[float, float]" = 100.0,
@@ -61,12 +97,15 @@ class MPC(LQR):
 
     @property
     def status(self) -> str:
-        """Of the latest step: "optimal", "stopped short" of it, or "unresolved" in float32."""
+        """Of the latest step: "optimal", "stopped short" of it, or "unresolved" in float32.
+
+        It is "limit passed" for an optimum that cannot keep an output within its limits.
+        """
         return _STATUSES[int(self["status"])]
 
     @property
     def flagged(self) -> int:
-        """How many steps were not "optimal"."""
+        """How many steps were "stopped short" or "unresolved"."""
         return int(self["flagged"])
 
     @property

@@ -232,9 +232,7 @@ def _solve(s: "Fields", sizes: "Sizes") -> None:
     status = OPTIMAL
     for at in range(sizes.hard, sizes.channels):
         beyond = SOFTNESS * s.reach[at] * s.solution[at - sizes.channels]
-        # One end of the range may be so far away that it says nothing of the scale.
-        scale = at_most(s.high[at] - s.low[at], s.reach[at] * size)
-        status = where(beyond > PASSED * scale, LIMIT_PASSED, status)
+        status = where(beyond > PASSED * (s.high[at] - s.low[at]), LIMIT_PASSED, status)
     status = where(s.going > 0, STOPPED_SHORT, status)
     sound = where(size < _FAR, 1 - s.failed, 0.0)
     s.status = where(sound > 0, status, UNRESOLVED)

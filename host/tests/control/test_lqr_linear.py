@@ -93,5 +93,5 @@ def test_a_subclass_takes_the_form_too():
     controller = Counting(KalmanFilter(Model(1, 1, 1, ts=1), 1, 1, state=2), gain=0.25)
     for each in (controller, pickle.loads(pickle.dumps(controller))):
         assert (each.step(), each.steps) == (-0.5, 1) and isinstance(each, Counting)
-    with pytest.raises(ValueError, match="MPC cannot work from KalmanFilter"):
+    with pytest.raises(ValueError, match="MPC of a known model takes both Q and R"):
         MPC(controller.estimator)
