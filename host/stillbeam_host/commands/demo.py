@@ -9,7 +9,7 @@ from ..board import install, link, recorder
 from ..log import open_log
 from ..log.replay.check import check
 from ..simulation import structure, truth
-from ..simulation.demos import beam, machine
+from ..simulation.demos import beam, frame, machine
 from ..simulation.linear import true_modes
 from ..simulation.virtual.board import virtual_board
 from ..support.progress import progress
@@ -18,6 +18,7 @@ from . import whole_number
 from .check import summary
 from .record import LiveView
 
+_DEMOS = {"cantilever": beam.CANTILEVER, "machine": machine.PUMP, "frame": frame.DAMPER}
 _QUANTITIES = {
     "frequency_hz": ("frequency", " Hz"),
     "damping_ratio": ("damping ratio", ""),
@@ -38,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--machine",
         action="store_true",
         help="a panel with a pump, calibrated first; its tones are found and cancelled",
+    )
+    which.add_argument(
+        "--frame",
+        action="store_true",
+        help="a building with an active mass damper, calibrated first and kept off its stops",
     )
     parser.add_argument("--out", type=Path, default=default, help="default: ./%(default)s")
     parser.add_argument("--seed", type=whole_number(0), default=1, help="of the sensor's noise")
@@ -62,7 +68,7 @@ def _found_modes(calibration: Report, wired: structure.Structure) -> list[truth.
             min(found, key=lambda each: abs(each - hertz)),
             hertz,
         )
-        for number, (hertz, _) in enumerate(true_modes(wired), 1)
+        for number, (hertz, _) in enumerate(dict.fromkeys(true_modes(wired)), 1)
         if hertz < 0.5 / wired.rig.ts
     ]
 
@@ -77,13 +83,7 @@ def _in_words(each: truth.Comparison, sensor_unit: str) -> str:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    demo = (
-        machine.PUMP
-        if arguments.machine
-        else beam.CANTILEVER
-        if arguments.cantilever
-        else beam.IDEAL
-    )
+    demo = next((each for name, each in _DEMOS.items() if getattr(arguments, name)), beam.IDEAL)
     folder = arguments.out
     folder.mkdir(parents=True, exist_ok=True)
     log_path, figure = folder / "demo.log", folder / "demo.png"
@@ -107,7 +107,7 @@ def run(arguments: argparse.Namespace) -> Report:
             recorder.record(board, log_path, demo.seconds, 1, demo.script, LiveView(bar, False))
     say("Checking the board's log against NumPy, and its estimates against the truth")
     verdict, log = check(log_path), open_log(log_path)
-    findings = demo.judge(wired, log, figure)
+    findings = demo.judge(wired, log, figure, arguments.seed)
     estimates = (_found_modes(calibration, wired) if calibration else []) + findings.estimates
 
     data: dict[str, Any] = findings.data | {

@@ -1,6 +1,7 @@
 """The figure of a run, simulated or logged: signals, estimates, tones and the supervisor."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from ..support.figures import panels
 from . import tones
 from .arrays import channel
 
-_IN_METRES = {"deflection": "true RMS (mm)", "tip": "true tip (mm)"}
+_IN_METRES = {"deflection": "true RMS (mm)", "tip": "true tip (mm)", "travel": "true travel (mm)"}
 _ESTIMATES = {
     "frequency_hz": "frequency (Hz)",
     "damping_ratio": "damping ratio",
@@ -22,6 +23,11 @@ _ESTIMATES = {
 _MOST_POINTS, _DASHED_POINTS = 8000, 400
 _TONE_PANELS, _TONE_DECADES = 3, 4
 _STRIP_HEIGHT = 0.5  # of a panel
+_BESIDE: dict[str, Any] = {
+    "xycoords": ("axes fraction", "data"),
+    "textcoords": "offset points",
+    "fontsize": "small",
+}
 
 
 def _thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -87,10 +93,12 @@ def run_chart(
     units: Sequence[str] = ("",),
     notes: Sequence[tuple[float, str]] = (),
     extras: Mapping[str, str] | None = None,
+    stops: Mapping[str, Sequence[float] | None] | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """`units` are the sensors', and `notes` mark times. `extras` labels further columns to draw.
 
     A column is drawn with its `true_` one, and with its `free_` one, which is without control.
+    `stops` has the limits of each column that is a stroke, as it is drawn.
     """
     rows = dict(_IN_METRES)
     for i, unit in enumerate(units):
@@ -109,6 +117,10 @@ def run_chart(
         if free is not None:
             behind = each.plot(*_thinned(time, scale * free), "0.75", linewidth=0.6, zorder=1.9)
             each.legend(behind, ["no control"], loc="lower left", fontsize="small")
+        for stop in (stops or {}).get(name) or ():
+            each.axhline(stop, color="C3", linewidth=1)
+            each.annotate("stop", (1, stop), (3, 0), color="C3", va="center", **_BESIDE)
+            each.margins(y=0.25)
         if truth is not None:
             each.plot(*_thinned(time, truth), "k--", linewidth=0.8, label="true")
         if name in _ESTIMATES:

@@ -101,7 +101,11 @@ class Writer:
             "recorded": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
             **self._source,
             "ts": rig.ts,
-            "sensors": [{"scale": s.scale, "zero": s.zero, "unit": s.unit} for s in rig.sensors],
+            "sensors": [
+                {"scale": s.scale, "zero": s.zero, "unit": s.unit}
+                | ({"limits": s.limits} if s.limits else {})
+                for s in rig.sensors
+            ],
             "actuators": [{"scale": a.scale, "zero": a.zero} for a in rig.actuators],
             "estimators": [
                 {"name": name, "type": type(each).__name__, "columns": cell_names(each.reported)}

@@ -32,9 +32,11 @@ class Comparison(NamedTuple):
         return abs(self.estimate - self.truth) <= share * abs(self.truth) + amount
 
 
-def replayed(structure: Structure, log: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Drive the structure as a whole log says that it was. It must have no random force."""
-    world, probes = World(structure.plan(0)), true_probes(structure)
+def replayed(
+    structure: Structure, log: Mapping[str, np.ndarray], seed: int = 0
+) -> dict[str, np.ndarray]:
+    """Drive the structure as a whole log says that it was. A random force needs its `seed`."""
+    world, probes = World(structure.plan(seed)), true_probes(structure)
     world.enable(1)
     rows = []
     written = [log[channel("dac", i)].tolist() for i in range(len(world.codes))]

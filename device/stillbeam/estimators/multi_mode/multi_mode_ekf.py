@@ -27,6 +27,8 @@ class MultiModeEKF(Estimator):
     `modes` begins with the structure's lowest, and the first six are followed singly.
     `delay` is in samples, `feedthrough` weighs the
     latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
+    `strokes` has a number for each sensor: 0 if it reads the vibration, or else the amplitude up
+    to which a tone's cancelling may drive the stroke that it reads.
     docs/multi-mode.md has the tables' keys.
     """
 
@@ -48,6 +50,7 @@ class MultiModeEKF(Estimator):
         hum: "Any" = (),
         slow: "Any" = (),
         follow: bool = True,
+        strokes: "Any" = (),
         engine: "str | None" = None,
     ) -> None:
         # A rig's buffers come filled from the PC, so its board need not load the code for that.
@@ -71,9 +74,15 @@ class MultiModeEKF(Estimator):
         self.sizes = n, sensors, inputs, taps, len(extras), len(hum)
         self.reported, self.for_control, rest = layouts(*self.sizes)
         own = self.for_control + rest + self.TUNING
-        options = delay, crosstalk_tap, extras, len(hum)
+        options: tuple = delay, crosstalk_tap, extras, len(hum)
         numbers = (n, sensors, inputs, taps, delay, crosstalk_tap, len(hum))
         variant = "_%d_%dx%d_%d_%d_%d_%d_" % numbers + "".join(str(each) for each in extras)
+        if strokes:
+            most = tuple(number("strokes", each, 0) for each in flat(strokes))[:sensors]
+            if len(most) < sensors or most[0]:
+                raise ValueError("strokes needs a number for each sensor, and 0 for the first")
+            options += (most,)
+            variant += "_s" + "".join("%d" % bool(each) for each in most)
         super().__init__(Kernel(__name__, (own, SIGNALS), variant, options), ts, engine)
         self.tune(noise_floor=(flat(noise_floor) or [None])[0], follow=follow)
         if model:

@@ -1,9 +1,10 @@
 """Fits a record, designs the control, and gathers what the user is told."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...rig import Rig
 from ...support.progress import progress
 from ..modal import ModalFit, fit_beside_tones, fit_sensors, measured_response
 from ..modal.record import Band
-from . import refusals
+from . import inertial, refusals
 from .dead_channels import sensor_name
 from .design import design
 from .from_fit import clearest, from_fit
@@ -35,6 +36,7 @@ class Findings(NamedTuple):
 
     That is by frequency, sensor and actuator, and `coherence` by frequency and sensor.
     `crowded` is whether modes that matter were left out of `plant` for want of room.
+    `limiting` has the controller's keys that keep a stroke.
     """
 
     plant: Plant
@@ -45,6 +47,7 @@ class Findings(NamedTuple):
     crowded: bool
     tones: list[Tone]
     warnings: list[str]
+    limiting: Mapping[str, Any] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         )
     # A mode that is left out would draw the estimate of another to itself.
     estimator = chosen.estimator | ({"follow": False} if findings.crowded else {})
-    parts = {"estimator": [estimator], "controller": [chosen.controller]}
+    parts = {"estimator": [estimator], "controller": [{**chosen.controller, **findings.limiting}]}
     table, omissions = inherited(rig, parts, (sensors, actuators))
     return Calibration(
         table=table,
@@ -216,6 +219,7 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
                 "y answers to the u of its own row, which a board reads one sample later."
                 " The design allows for that, if u was held from each row on"
             )
+    fits = inertial.of_the_structure(rig, fits, guess)
     refusals.require_usable_fit(rig, fits, u, guess)
     for at, each in enumerate(fits):
         heard, unsure = decided(rig, at, each, drifting[at])
@@ -226,15 +230,17 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     )
     rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[: len(fits)]]
     plant = from_fit(fits, tones, np.maximum([each.noise for each in fits], rounding))
+    limiting, unlimited = inertial.limiting(rig, fits)
     return Findings(
-        plant=plant,
+        plant=inertial.with_own_modes(rig, fits, plant),
         frequency_hz=hertz[0],
         measured=np.stack(measured, axis=1),
         coherence=np.stack(coherence, axis=1),
         delay_s=clearest(fits).delay_s,
         crowded=_is_crowded(fits),
         tones=tones,
-        warnings=_warnings(rig, fits, plant) + doubts,
+        warnings=_warnings(rig, fits, plant) + doubts + inertial.warnings(rig, fits) + unlimited,
+        limiting=limiting,
     )
 
 
