@@ -6,9 +6,9 @@ from ..signals.prbs import SEQUENCE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Protocol
+    from typing import NamedTuple, Protocol
 
-    class Stroke(Protocol):
+    class Stroke(NamedTuple):
         """What is known of an actuator's stroke."""
 
         actuator: int
@@ -90,7 +90,7 @@ _STROKE = (  # see stroke_equations.py
 )  # fmt: skip
 
 
-def loop_layout(sensors: int, actuators: int, strokes: "tuple[Stroke, ...]" = ()) -> tuple:
+def loop_layout(sensors: int, actuators: int, strokes: tuple = ()) -> tuple:
     channels: list[tuple] = [("sensor%d" % i, _SENSOR) for i in range(sensors)]
     channels += [("actuator%d" % i, _ACTUATOR) for i in range(actuators)]
     channels += [("stroke%d" % e.actuator, _STROKE + (("held", e.delay + 1),)) for e in strokes]

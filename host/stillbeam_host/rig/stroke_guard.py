@@ -124,7 +124,9 @@ def _with_sensor(
     calibration, unit = _calibration(rig, at, actuator), min(map(abs, limits))
     known = _measured_model(calibration, at, actuator)
     model = known or Model(2 * math.pi * _SLOWEST * hertz, 0, 0)
-    values = _dynamics(model, rig.ts, rig.actuators[actuator], np.multiply(SHARE, limits), unit)
+    values = _dynamics(
+        model, rig.ts, rig.actuators[actuator], [SHARE * each for each in limits], unit
+    )
     # The travel, the speed and the outside force are observed with three equal poles.
     pole = math.exp(-_OBSERVING * max(2 * math.pi * hertz, model.rate) * rig.ts)
     step = (1 - pole) / values["angle"]

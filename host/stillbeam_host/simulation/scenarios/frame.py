@@ -33,8 +33,8 @@ TABLE: dict[str, Any] = {
     "strike_s": 0.055,
     "ambient_hold_s": 0.055,
 }
-STRIKE_S, SHAKING_S, CALM_S = 3, 8, 20
-SHAKING, CALM = {"ambient_force": 0.3}, {"ambient_force": 0}
+STRIKE_S, SHAKING_S, CALM_S = 3.0, 8.0, 20.0
+SHAKING, CALM = {"ambient_force": 0.3}, {"ambient_force": 0.0}
 _EVENTS = [{"at": STRIKE_S, "strike": True}, {"at": SHAKING_S} | SHAKING, {"at": CALM_S} | CALM]
 
 
