@@ -32,6 +32,7 @@ seconds = 2
 
 [[extra]]
 type = "MPC"
+setpoint = 1
 
 [[extra]]
 type = "PRBS"  # for the REPL
@@ -90,9 +91,10 @@ def test_every_comment_stays_and_each_omission_is_named(record, tmp_path):
     [
         BUSY,
         TEXT.upper(),
-        TEXT.replace("[[", "[").replace("]]", "]") + "[extra]\ntype = 'MPC'",
+        TEXT.replace("[[", "[").replace("]]", "]") + "[extra]\ntype = 'MPC'\nsetpoint = 1",
         "guards.window_s = 1\nstartup.seconds = 1\nguards.watchdog_s = 4\n" + TEXT,
-        "extra = [{type = 'MPC'}, {type = 'PRBS'}]\nfilter = {type = 'MeanRemover'}\n" + TEXT,
+        "extra = [{type = 'MPC', setpoint = 1}, {type = 'PRBS'}]\nfilter = {type = 'MeanRemover'}\n"
+        + TEXT,
     ],
     ids=range(5),
 )

@@ -60,3 +60,11 @@ def test_a_run_says_whether_the_mass_passed_its_stops(impulse, passes):
     data = stroke.report(struck, run, None).data
     assert data["stroke_used"] == pytest.approx(abs(run.columns["travel"]).max() / 0.03, abs=0.01)
     assert bool(data["warnings"]) == passes
+
+
+def test_the_demo_calibrates_on_the_board_and_keeps_the_mass_off_its_stops(stillbeam):
+    status, data, _ = stillbeam("demo", "--frame")
+    assert status == 0 and data["check_passed"] and not data["warnings"], data
+    assert (
+        0.7 < data["stroke_used"] < 0.92 and data["reduction_db"] > 6 and data["settling_s"] < 2.5
+    )
