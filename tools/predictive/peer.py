@@ -5,7 +5,7 @@
 
 It needs g++ and arm-none-eabi-g++. TinyMPC's rho, scaling, tolerances and limit on iterations are
 searched for each problem, and apart for each figure. Its rho also changes its terminal weight, so
-it is held to the optimum with that weight.
+it is held to the optimum with that weight, as `MPC` is to the one with soft limits.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from stillbeam import MPC, KalmanFilter, Model
 from stillbeam_host.compiler import cycles
 
 from .races import RACES, Race
+from .reference import Problem
 from .tinympc import OPTIONS, Solver
 
 ACCURACY = 2e-3  # 1e-3 of the inputs' range
@@ -97,7 +98,7 @@ class Rival:
         return self._steps(tuning, lambda *_: None)
 
     def runs(self) -> Iterator[Run]:
-        """For each rho and scaling the loosest tolerance that will do, and then fewer iterations."""
+        """For each rho and scaling: the loosest tolerances that do, then fewer iterations."""
         limited = (0.3, 1, 3, 10, 30, 100) if np.isfinite(self._race.stop) else ()
         scales = list(itertools.product(limited, (0.01, 1))) or [(0.01, 0.01), (1, 1)]
         for rho, (first, others) in itertools.product(RHOS, scales):
@@ -123,25 +124,29 @@ class Rival:
         return cost
 
 
-def ours(race: Race, states: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each step's cycles, whether a limit was active, and how many steps missed the optimum."""
-    n, m = race.B.shape
-    estimator = KalmanFilter(Model(race.A, race.B, np.ones((1, n)), ts=1), Q=1, R=1, engine="thumb")
-    stop = {"weights": np.eye(n)[0], "limits": [-race.stop, race.stop]}
-    controller = MPC(
-        estimator, 1, Q=race.Q, R=race.R, horizon=race.horizon, moves=race.horizon,
-        output_limits=[stop] * bool(np.isfinite(race.stop)),
-    )  # fmt: skip
-    law = race.optimum(linalg.solve_discrete_are(race.A, race.B, race.Q, race.R))
-    costs, active, misses = [], [], 0
+def ours(race: Race, states: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each step: its cycles, whether a limit was active, and how far it is from the optimum
+    with soft limits and from that with hard ones."""
+    (n, m), A, B, Q, R = race.B.shape, race.A, race.B, race.Q, race.R
+    estimator = KalmanFilter(Model(A, B, np.ones((1, n)), ts=1), Q=1, R=1, engine="thumb")
+    C = np.eye(n)[: int(np.isfinite(race.stop))]
+    ends, limits = np.tile([-race.stop, race.stop], (len(C), 1)), np.tile([-1.0, 1.0], (m, 1))
+    tables = [{"weights": row, "limits": each} for row, each in zip(C, ends, strict=True)]
+    sizes: dict[str, Any] = {"horizon": race.horizon, "moves": race.horizon}
+    controller = MPC(estimator, 1, Q=Q, R=R, output_limits=tables, **sizes)
+
+    P, rest = linalg.solve_discrete_are(A, B, Q, R), (np.zeros(n), np.zeros(m))
+    K = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+    soft = Problem(A, B, C, 0 * C @ B, K, (Q, R, P), 1, limits, None, ends, steady=rest, **sizes)
+    hard, costs, active, errors = race.optimum(P), [], [], []
     for x in states:
         estimator["state"] = x
-        costs.append(
-            cycles.cost(controller.execute.follow(controller.buffer, estimator.buffer)).cycles
-        )
+        blocks = controller.execute.follow(controller.buffer, estimator.buffer)
+        costs.append(cycles.cost(blocks).cycles)
         active.append(controller.sweeps > 0)
-        misses += max(abs(controller.buffer[:m] - law(x))) > ACCURACY
-    return np.array(costs), np.array(active), misses
+        optima = soft.solve(x, rest[1])[0], hard(x)
+        errors.append([max(abs(controller.buffer[:m] - each)) for each in optima])
+    return np.array(costs), np.array(active), np.array(errors)
 
 
 def _ranked(values: np.ndarray, among: np.ndarray, share: float) -> int:
@@ -153,10 +158,14 @@ def _ranked(values: np.ndarray, among: np.ndarray, share: float) -> int:
 def compare(name: str, package: Path, allowed: float) -> None:
     race = RACES[name]()
     states = race.states()
-    costs, active, misses = ours(race, states)
-    print(f"{name}: {len(states)} steps, {sum(active)} with a limit active, {misses} missed by MPC")
+    costs, active, errors = ours(race, states)
+    soft, hard = errors.max(axis=0) / 2
+    print(
+        f"{name}: {len(states)} steps, {sum(active)} with a limit active. MPC is within {soft:.1e}"
+        f" of the range from its optimum, and {hard:.1e} from that with hard limits"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        sizes = (*race.B.shape, race.horizon)
+        sizes = len(race.A), len(race.R), race.horizon
         solver = Solver(package, Path(folder) / "source", sizes, bool(np.isfinite(race.stop)))
         rival, builds = Rival(race, states, solver, allowed), [*map(solver.emulated, OPTIONS)]
         runs, every = list(rival.runs()), np.ones(len(states), bool)

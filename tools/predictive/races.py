@@ -1,4 +1,4 @@
-"""Problems that both `MPC` and TinyMPC can state: limits on every sample, on inputs and one state."""
+"""Problems that `MPC` and TinyMPC can both state: limits on the inputs and on one state."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from scipy import linalg
 
 
 class Race(NamedTuple):
-    """The first state has the limit `stop`. The inputs' limits are 1. Each blow adds to the state."""
+    """The first state has the limit `stop`, and the inputs 1. Each blow adds to the state."""
 
     A: np.ndarray
     B: np.ndarray

@@ -17,7 +17,7 @@ KEPT = 0.01  # of a limit: on every sample too, soft limits give a little
 
 
 def closed_loop(case: Case, law: Law) -> tuple[float, float]:
-    """Over two horizons: the share by which an output passes its limit, and the regulator's cost."""
+    """Over two horizons: the share by which an output passes its limit, and the LQ cost."""
     problem = case.problem
     (rest, holding), x, u = problem.steady, case.start, np.zeros(len(problem.K))
     level = problem.C @ rest + problem.D @ holding
@@ -53,7 +53,7 @@ def main() -> None:
     found = np.array([each for seed in long if (each := compare(draw(seed, "scalar")))])
     print(f"{len(found)} problems, in %: median, 90th percentile and worst")
     for name, column in zip(("Past the limit", "More cost"), found.T, strict=True):
-        print(f"{name}: {np.round(100 * np.nanpercentile(column, (50, 90, 100)), 2)}")
+        print(name, *(f"{100 * each:.3g}" for each in np.nanpercentile(column, (50, 90, 100))))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Builds TinyMPC's solver from its source package, for this PC and for the Cortex-M4F.
 
-Its generator writes float64 matrices whose sizes are known only at run time. To show it at its best,
-they become float32 matrices of fixed sizes here, and the features that are not used are compiled out.
+Its generator writes float64 matrices whose sizes are known only at run time. To show it at its
+best, they become float32 matrices of fixed sizes here, and unused features are compiled out.
 """
 
 import ctypes
@@ -24,7 +24,8 @@ _COMMON = (
 )  # fmt: skip
 _CORTEX = (
     "-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-nostartfiles",
-    "-Wl,--gc-sections", "-fno-tree-loop-distribute-patterns", "-T", str(HERE.parent / "baseline" / "link.ld"),
+    "-Wl,--gc-sections", "-fno-tree-loop-distribute-patterns",
+    "-T", str(HERE.parent / "baseline" / "link.ld"),
 )  # fmt: skip
 _SIZES = {"nx": "NX", "nu": "NU", "N": "KNOTS", "N-1": "KNOTS - 1", "1": "1"}
 

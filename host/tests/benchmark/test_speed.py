@@ -21,10 +21,12 @@ baseline = runpy.run_path(str(ROOT / "tools" / "baseline" / "compare.py"))
 TARGETS = {
     "ekf": ("cycles", 690), "dkf": ("cycles", 1060), "lqr": ("instructions", 500),
     "mpc": ("instructions", 12_000), "gdf": ("instructions", 1200),
+    "mpc_modes_5": ("cycles", 140_000),
     "four_tones": ("instructions", 4 * 250), "tone_search": ("instructions", 400),
 }  # fmt: skip
 AHEAD_OF_C = ("ekf", "dkf", "euler_dkf", "hybrid_ekf")  # the others miss the aim of 0.85
 DRIFT = 0.03
+REACHED = {"mpc_modes_5": 0.1}  # of its bound: a strike needs few of the solver's 25 passes
 
 
 def documented(section, name):
@@ -48,7 +50,10 @@ def test_a_kernel_costs_what_the_manual_says(name):
 def test_no_step_exceeds_the_longest_path(name):
     watch = benchmark.run_case(name)
     bound = longest_path(watch.code)
-    assert bound.worst(watch.worst) == bound and watch.worst.cycles > 0.9 * bound.cycles
+    assert (
+        bound.worst(watch.worst) == bound
+        and watch.worst.cycles > REACHED.get(name, 0.9) * bound.cycles
+    )
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -8,10 +8,10 @@ import pytest
 from predictive import accuracy, problems
 
 from stillbeam import LQR, MPC, KalmanFilter, Model, ModelEKF, MultiModeEKF
-from stillbeam_host import benchmark
-from stillbeam_host.compiler.longest_path import longest_path
+from stillbeam_host.errors import UserError
 from stillbeam_host.simulation.plant.beam import Beam
-from workbench import record_on_pc, rig_file, wired
+from stillbeam_host.simulation.virtual.board import virtual_board
+from workbench import at_repl, record_on_pc, rig_file, wired
 
 TS = 0.01
 MODE = {"frequency_hz": 4, "damping_ratio": 0.01, "gain": 0.02}
@@ -118,20 +118,15 @@ def test_copies_and_subclasses_keep_the_form():
     mpc.tune(**mpc.tuning)
 
 
-def test_what_it_cannot_plan_for_is_refused(tmp_path, refusal):
+def test_what_it_cannot_plan_for_is_refused():
     seven = [MODE | {"frequency_hz": 4 + each} for each in range(7)]
     with pytest.raises(ValueError, match="modes for MPC must be a whole number from 1 to 6"):
         MPC(MultiModeEKF(TS, seven, noise_floor=1e-3))
     own = ModelEKF(lambda x, u: [x[0] + u], lambda x: x[0], ts=TS, x0=[0], covariance=1, Q=1, R=1)
     with pytest.raises(ValueError, match="MPC cannot work from ModelEKF"):
         MPC(own, gain=[0.5])
-    path = rig_file(tmp_path, controller=[{"type": "MPC", "output_limits": LIMITED}])
-    assert "output_limits" in refusal("build", str(path), "--out", "out")
-
-
-def test_the_worst_step_of_five_modes_is_within_its_limit():
-    watch = benchmark.run_case("mpc_modes_5")
-    assert 15_000 < watch.worst.cycles <= longest_path(watch.code).cycles <= 140_000
+    with pytest.raises(UserError, match=r"\(MPC\) from DKF: unknown key 'output_limits'"):
+        wired(controller=[{"type": "MPC", "output_limits": LIMITED}])
 
 
 def test_a_log_of_the_machine_code_passes_check(tmp_path, stillbeam):
@@ -150,3 +145,14 @@ def test_a_log_of_the_machine_code_passes_check(tmp_path, stillbeam):
     record_on_pc(tmp_path / "run.log", plan, 3, "thumb", actions)
     checked = stillbeam("check", str(tmp_path / "run.log"))
     assert any(sweeps) and checked.status == 0 and checked.data["verified"] >= 299, checked
+
+
+def test_a_board_makes_the_part_from_its_filled_buffers_and_tunes_it(tmp_path, stillbeam):
+    estimator = {"type": "MultiModeEKF", "modes": [MODE], "noise_floor": 0.01}
+    outputs = [{"shape": [2], "limits": [-3, 3]}]
+    keys = {"estimator": [estimator], "controller": [{"type": "MPC", "output_limits": outputs}]}
+    with virtual_board(wired(**keys), speed=0) as port:
+        assert stillbeam("deploy", str(rig_file(tmp_path, **keys)), "--port", port).status == 0
+        tuning = "from stillbeam.rig import mpc; mpc.output_limits = [[-2, 1]]"
+        printed = at_repl(port, f"{tuning}; print(mpc, mpc.output_limits, len(mpc.plan))")
+    assert "<MPC u 0, damping (0.3)" in str(printed) and "[[-2.0, 1.0]] 25" in str(printed)
