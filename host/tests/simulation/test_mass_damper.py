@@ -97,6 +97,14 @@ def test_an_untold_proof_mass_is_noticed_and_a_plain_structure_is_not_taken_for_
     assert "proof mass" not in str(procedure.fitted(panel.rig, *panel.record(100)).warnings)
 
 
+def test_the_lead_of_a_well_damped_mass_is_not_taken_for_a_long_delay():
+    specimen = buildings.building(SEED)
+    close = {"proof_frequency_hz": 0.6 * specimen.frequency_hz, "proof_damping_ratio": 0.2}
+    keys = specimen.keys | {"frame": specimen.keys["frame"] | close, "delay_s": 0}
+    specimen = replace(specimen, keys=keys)
+    assert procedure.fitted(specimen.rig, *specimen.record(150)).plant.delay < 4
+
+
 def test_a_proof_mass_that_is_told_wrongly_is_named():
     specimen, u, y, _ = measured(UNSENSED)
     (actuator,) = specimen.table["actuator"]

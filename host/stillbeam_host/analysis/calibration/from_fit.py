@@ -17,6 +17,7 @@ _LEAST_DAMPING = 1e-4  # a fit to a short record can give less, or below zero
 _FAINT = 0.05  # of the median mode's peak
 _MOST_SLOW = 2  # for each sensor
 _LEAD, _MOST_LEAD = np.pi / 8, np.pi / 4
+_INERTIAL_LEAD = np.pi / 3  # the damper of a proof mass makes the structure's modes lead
 
 
 def _seen(fits: Sequence[ModalFit]) -> np.ndarray:
@@ -29,7 +30,7 @@ def clearest(fits: Sequence[ModalFit]) -> ModalFit:
     return min(fits, key=lambda fit: fit.residue_std[fit.lowest] / abs(fit.residues[fit.lowest]))
 
 
-def _lags(fit: ModalFit) -> int:
+def _lags(fit: ModalFit, inertial: bool) -> int:
     """The lags of amplifier and filter, in whole samples.
 
     If they are counted as delay, the lowest mode's gain keeps its phase when its frequency changes.
@@ -37,7 +38,7 @@ def _lags(fit: ModalFit) -> int:
     pole = fit.poles[fit.lowest]
     # The modes may have started as early as the taps, and then they seem to lead.
     early = np.count_nonzero(fit.fir[: fit.lag].any(axis=1))
-    lead = min(_LEAD + early * np.angle(pole), _MOST_LEAD)
+    lead = _INERTIAL_LEAD if inertial else min(_LEAD + early * np.angle(pole), _MOST_LEAD)
     # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
     behind = (lead - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
     more = round((behind - lead) / np.angle(pole))
@@ -100,9 +101,11 @@ def _order(fits: Sequence[ModalFit]) -> list[int]:
     return sorted(range(len(peaks)), key=lambda at: (at != fit.lowest, faint[at]))
 
 
-def from_fit(fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray) -> Plant:
-    """`fits` and `noise` have an entry for each sensor."""
-    more, ts = _lags(clearest(fits)), fits[0].ts
+def from_fit(
+    fits: Sequence[ModalFit], tones: Sequence[Tone], noise: np.ndarray, inertial: bool = False
+) -> Plant:
+    """`fits` and `noise` have an entry for each sensor. An `inertial` actuator has a proof mass."""
+    more, ts = _lags(clearest(fits), inertial), fits[0].ts
     order = _order(fits)
     fits = [_delayed(fit, more) for fit in fits]
     return Plant(

@@ -229,7 +229,8 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
         *(measured_response(u, each.channel.y, rig.ts, each) for each in fits), strict=True
     )
     rounding = [abs(each.scale) / np.sqrt(12) for each in rig.sensors[: len(fits)]]
-    plant = from_fit(fits, tones, np.maximum([each.noise for each in fits], rounding))
+    noise = np.maximum([each.noise for each in fits], rounding)
+    plant = from_fit(fits, tones, noise, rig.has_stroke)
     limiting, unlimited = inertial.limiting(rig, fits)
     return Findings(
         plant=inertial.with_own_modes(rig, fits, plant),
