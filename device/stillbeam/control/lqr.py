@@ -132,10 +132,6 @@ class LQR(Regulator[Input]):
         if Q is not None:
             self.tune(Q=Q, R=positive("R", R))
 
-    def _build(self, kernel: Kernel, estimator: "Any") -> None:
-        """For a form. That of `MPC` extends the kernel here."""
-        Controller.__init__(self, kernel, estimator)
-
     def step(self) -> "Input":
         if not self.predictor:
             return super().step()

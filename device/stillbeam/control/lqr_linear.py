@@ -56,6 +56,10 @@ class LQR(ModeLQR):
             self["steady_state"], self["steady_input"] = design[1:]
         self.tune(limits=limits, gain=design[0], setpoint=setpoint)
 
+    def _build(self, kernel: Kernel, estimator: "Any") -> None:
+        """`MPC` extends the kernel here."""
+        Controller.__init__(self, kernel, estimator)
+
     def designed(self) -> "dict[str, Any]":
         """Keyword arguments with which a board builds this controller without design code."""
         return {"design": self._designed}

@@ -68,6 +68,10 @@ class LQR(lqr.LQR):
         self["radians_a_hertz"], self["solving"] = 6.283185307 * estimator.ts, 1
         self.tune(limits=limits, damping=default if damping is None else damping, cancel=cancel)
 
+    def _build(self, kernel: Kernel, estimator: "Any") -> None:
+        """`MPC` extends the kernel here."""
+        Controller.__init__(self, kernel, estimator)
+
     def _weigh(self, n: int, shares: "Any", lead_deg: "Any") -> None:
         outputs = self.outputs
         if shares is None:

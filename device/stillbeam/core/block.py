@@ -28,9 +28,6 @@ class Block:
     """`block[name]` reads or writes a field. `handle` is what the engine's kernels take."""
 
     TUNING: tuple = ()  # the last fields of the layout
-    # The fields from the first of two up to the second hold the way to a result. Rounding can
-    # choose another way to the same one, so `check` does not compare them.
-    ROUTE: tuple = ()
     deliver: "Any" = None  # set by a loop, which applies changes between two ticks
 
     def __init__(self, layout: tuple, engine: str, buffer: "array | None" = None) -> None:
@@ -78,6 +75,10 @@ class Block:
         apply(self.writes(name, value))
 
     if SOURCE == "numpy":
+        # The fields from the first of two up to the second hold the way to a result. Rounding can
+        # choose another way to the same one, so `check` does not compare them.
+        ROUTE: tuple = ()
+
         # A handle is a view of one buffer, so each copy makes its own.
 
         def __getstate__(self) -> "dict[str, Any]":
