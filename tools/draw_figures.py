@@ -57,6 +57,7 @@ FIGURES: dict[str, Drawing] = {
     "plate": calibration("plate"),
     "machine": from_demo("machine", "demo.png"),
     "machine-spectra": from_demo("machine", "spectra.png"),
+    "frame": from_demo("frame", "demo.png"),
     "benches": scenario("benches", "--seed", "7000", "--count", "100"),  # takes minutes
     "wiring-piezo": schematics.piezo_bench,
     "wiring-accelerometer": schematics.accelerometer_bench,

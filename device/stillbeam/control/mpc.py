@@ -1,18 +1,24 @@
 """Predictive control with limits on the input."""
 
 from ..core.checks import count
-from ..core.engines import Kernel
+from ..core.engines import Kernel, load
 from ..core.layout import SYMMETRIC
-from ..estimators.single_mode import MODE
 from .lqr import LQR, OUTPUTS, SOLVED_FOR
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, overload
 
+    from ..core.estimator import Estimator
     from ..estimators.single_mode import ModeEstimator
+    from .lqr import Input
 
-_STATUSES = ("optimal", "stopped short", "unresolved")
+    class Regulator(LQR[Input]):
+        """Tells a checker what `step` gives, as for `LQR`."""
+else:
+    Regulator, Input = (LQR,), 0  # a board has no Generic
+
+_STATUSES = ("optimal", "stopped short", "unresolved", "limit passed")
 _LONGEST = 50  # its machine code is then about 25 KB
 
 
@@ -24,17 +30,56 @@ def _kernel(horizon: int, iterations: int) -> Kernel:
     kept = (("to_companion", 2, 2), "steady", "least_status") + SOLVED_FOR
     layout = OUTPUTS + results + problem + guess + policy + kept + LQR.TUNING
     options = (horizon, iterations)
-    return Kernel(__name__, (layout, MODE), "_%d_%d" % options, options)
+    mode = load("estimators.single_mode", "MODE")  # the other forms need not pay heap for it
+    return Kernel(__name__, (layout, mode), "_%d_%d" % options, options)
 
 
-class MPC(LQR):
+class MPC(Regulator[Input]):
     """Minimises `LQR`'s cost with the next `horizon` inputs inside `limits`, on every step.
 
     The solver makes at most `iterations` sweeps, by default three more than the horizon.
     `gain` is the equivalent regulator's.
+
+    From an estimator of a `Model`, or from `MultiModeEKF`, it takes what `LQR` takes from that
+    one, and also `rate_limits`, `output_limits` and `moves`.
     """
 
-    def __init__(
+    @staticmethod
+    def form(estimator: "Any") -> "Any":
+        """The class that `MPC(estimator)` makes: this one, or a subclass in a file beside it."""
+        suffix = getattr(estimator, "LQR_FORM", "")
+        return load(__name__[len("stillbeam.") :] + suffix, "MPC") if suffix else MPC
+
+    if TYPE_CHECKING:
+
+        @overload
+        def __init__(
+            self: "MPC[float]",
+            estimator: ModeEstimator,
+            limits: float | tuple[float, float] = 100.0,
+            *,
+            effort: float = 8.0,
+            Q: Any = None,
+            R: float | None = None,
+            setpoint: float = 0.0,
+            horizon: int = 10,
+            iterations: int | None = None,
+        ) -> None: ...
+        @overload
+        def __init__(
+            self: "MPC[Any]",
+            estimator: Estimator,
+            limits: Any = 100.0,
+            *,
+            horizon: int | None = None,
+            moves: int | None = None,
+            iterations: int | None = None,
+            rate_limits: Any = None,
+            output_limits: Any = (),
+            **form: Any,
+        ) -> None: ...
+
+    def __init__(  # type: ignore[misc]
         self,
         estimator: "ModeEstimator",
         limits: "float | tuple[float, float]" = 100.0,
@@ -52,12 +97,15 @@ class MPC(LQR):
 
     @property
     def status(self) -> str:
-        """Of the latest step: "optimal", "stopped short" of it, or "unresolved" in float32."""
+        """Of the latest step: "optimal", "stopped short" of it, or "unresolved" in float32.
+
+        It is "limit passed" for an optimum that cannot keep an output within its limits.
+        """
         return _STATUSES[int(self["status"])]
 
     @property
     def flagged(self) -> int:
-        """How many steps were not "optimal"."""
+        """How many steps were "stopped short" or "unresolved"."""
         return int(self["flagged"])
 
     @property

@@ -75,6 +75,10 @@ class Block:
         apply(self.writes(name, value))
 
     if SOURCE == "numpy":
+        # The fields from the first of two up to the second hold the way to a result. Rounding can
+        # choose another way to the same one, so `check` does not compare them.
+        ROUTE: tuple = ()
+
         # A handle is a view of one buffer, so each copy makes its own.
 
         def __getstate__(self) -> "dict[str, Any]":

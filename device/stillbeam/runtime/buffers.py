@@ -6,7 +6,16 @@ from ..signals.prbs import SEQUENCE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Protocol
+    from typing import NamedTuple, Protocol
+
+    class Stroke(NamedTuple):
+        """What is known of an actuator's stroke."""
+
+        actuator: int
+        sensor: int  # which reads the travel if it is `measured`, or else the mount's acceleration
+        measured: bool
+        modelled: bool  # the force of a volt is known
+        delay: int  # in samples
 
     class Offers(Protocol):
         """What the parts in use declare: see core/estimator.py and core/controller.py."""
@@ -17,6 +26,7 @@ if TYPE_CHECKING:
         listens: bool
         controls: bool
         cancels: bool
+        strokes: "tuple[Stroke, ...]"
 
 
 # What the loop's methods write. Times are in samples.
@@ -71,10 +81,29 @@ _ACTUATOR = (
     ("prbs", SEQUENCE + ("hold",)),
 )
 
+_MOTION = ("travel", "speed", "outside")
+_POLARITY = (  # see polarity_equations.py
+    "sign", "known", "probing", "doubt", "confirmed", "alarmed",
+    "pace", ("slow", 3), "step",  # of the slow parts; the probe's steps in a sample
+    "shared", "felt", "driven", "steps",  # sums over a probe
+)  # fmt: skip
+_STROKE = (  # see stroke_equations.py
+    "angle", "kept", "per_volt", "per_unit",  # a sample's radians, and the speed that outlasts it
+    ("gains", 3), ("heard", _MOTION), ("driven", _MOTION),
+    ("polarity", _POLARITY), ("stops", 2),
+    "mean", "weight", "least_weight",  # of the mount's acceleration
+    ("ends", 2), ("brakes", 2), "lead",  # the lower side's comes first
+    "armed", "memory",  # samples for which it may still brake, and may after any drive
+    "tremor", "restraint",  # the outside force's fading peak; the demand is divided by 1 + this
+    "allowed", "least_allowed",  # volts, with no model
+)  # fmt: skip
 
-def loop_layout(sensors: int, actuators: int) -> tuple:
+
+def loop_layout(sensors: int, actuators: int, strokes: tuple = ()) -> tuple:
     channels: list[tuple] = [("sensor%d" % i, _SENSOR) for i in range(sensors)]
-    return _SHARED + tuple(channels + [("actuator%d" % i, _ACTUATOR) for i in range(actuators)])
+    channels += [("actuator%d" % i, _ACTUATOR) for i in range(actuators)]
+    channels += [("stroke%d" % e.actuator, _STROKE + (("held", e.delay + 1),)) for e in strokes]
+    return _SHARED + tuple(channels)
 
 
 def _at(*names: str) -> "list[int]":

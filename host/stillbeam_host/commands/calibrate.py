@@ -52,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--save-recording", type=Path, metavar="FILE.csv", help="keep what was measured")
     add("--port", help="as mpremote names it; default: the one board there is")
     add(
-        "--scenario", metavar="FILE", help="a simulated structure, `cantilever`, `panel` or `plate`"
+        "--scenario",
+        metavar="FILE",
+        help="a simulated structure, `cantilever`, `frame`, `panel` or `plate`",
     )
     options.add_arguments(parser, "--recording")
     add("--response", type=Path, metavar="FILE", help="a frequency response: text, .mat or .uff")

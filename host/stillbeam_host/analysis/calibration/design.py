@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import forces, prediction, shortfall
+from . import forces, prediction, shortfall, with_proof_mass
 from .at_rest import AtRest, loud_hums
 from .descent import best_lqg, descend
 from .feedback import Feedback, least_singular, regulator_poles
@@ -47,6 +47,8 @@ def _search(plant: Plant, measured: Points, limits: np.ndarray) -> tuple[Tuning,
     gain little, and gains without them outlast a change of the other modes' shapes."""
     plain = measured.response[0].size == 1 and forces.higher_share(plant, limits) < _MINOR
     draft, search = (in_phase, in_phase) if plain else (best_lqg, descend)
+    if plant.own:
+        draft = search = with_proof_mass.search
     cancelled = []
     if plant.hums:
         gains = draft(plant, measured, [], limits).gains(plant)

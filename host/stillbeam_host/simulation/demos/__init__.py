@@ -19,7 +19,8 @@ class Findings(NamedTuple):
 
 
 class Demo(NamedTuple):
-    """`script` has statements for the board, and when to run them. `judge` draws the figure."""
+    """`script` has statements for the board, and when to run them. `judge` draws the figure,
+    and its last argument is the simulation's seed."""
 
     scenario: dict[str, Any]
     noun: str
@@ -27,7 +28,7 @@ class Demo(NamedTuple):
     summary: str
     seconds: float
     script: list[tuple[float, str]]
-    judge: Callable[[Structure, Log, Path], Findings]
+    judge: Callable[[Structure, Log, Path, int], Findings]
 
 
 def changing(change: dict[str, Any]) -> str:

@@ -25,7 +25,7 @@ class _Story(NamedTuple):
     load: dict[str, float]
     load_words: str
 
-    def judge(self, wired: structure.Structure, log: Log, figure: Path) -> Findings:
+    def judge(self, wired: structure.Structure, log: Log, figure: Path, _seed: int) -> Findings:
         loaded = dataclasses.replace(wired, events=[{"at": self.loading} | self.load])
         columns = dict(log) | truth.replayed(loaded, log)
         estimates = truth.compared(columns, "bare", self.loading)

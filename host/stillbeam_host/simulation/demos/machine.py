@@ -63,7 +63,7 @@ def _compared(
     return found
 
 
-def _judge(wired: Structure, log: Log, figure: Path) -> Findings:
+def _judge(wired: Structure, log: Log, figure: Path, _seed: int) -> Findings:
     rig, unit, spectra = wired.rig, wired.rig.sensors[0].unit, figure.with_name("spectra.png")
     shaken = dataclasses.replace(wired, events=[{"at": at} | c for at, c in _CHANGES.items()])
     neutral = {"dac": np.full_like(log["dac"], rig.actuators[0].zero), "stinger": log["stinger"]}

@@ -13,6 +13,7 @@ from ...rig import parts
 from ...support.figures import save
 from ...support.report import Report
 from ...support.tables import Table, plain
+from .. import stroke
 from ..reduction import reductions, without_control
 from ..run import ESTIMATES, Run, simulate
 from ..structure import Structure
@@ -113,10 +114,10 @@ def reported(
     if run.fault_s is not None:
         drawn["fault"] = columns["time_s"] >= run.fault_s
     if free:
-        motions: list[str] = [name for name in ("deflection", "tip") if name in columns]
+        motions: list[str] = [name for name in ("deflection", "tip", "travel") if name in columns]
         motions += [channel("y", i) for i in range(len(units))]
         drawn |= {f"free_{name}": free.columns[name] for name in motions}
-    save(run_chart(title, drawn, units, marks, extras)[0], figure)
+    save(run_chart(title, drawn, units, marks, extras, stroke.stops(structure))[0], figure)
 
     peak = max(float(abs(columns[name]).max()) for name in ("u", "u2") if name in columns)
     data: dict[str, Any] = {"figure": figure, "settling_s": settling, "peak_input": peak}
@@ -127,8 +128,9 @@ def reported(
     lines = [title, f"  at the end: {loop.estimator!r}"]
     lines += [f"  strike at {at:g} s: settling time {text}" for at, text in notes]
     lines += [f"  {line}" for line in tones.listed(heard, units[0])]
-    if free:
-        compared = _against_no_control(structure, run, free)
+    comparisons = [_against_no_control(structure, run, free)] if free else []
+    comparisons += [stroke.report(structure, run, free)] if stroke.stops(structure) else []
+    for compared in comparisons:
         data |= compared.data | {"warnings": data["warnings"] + compared.data["warnings"]}
         lines.append(compared.text)
     lines += [f"  peak input: {peak:.4g} V", f"  figure: {figure}"]
