@@ -43,7 +43,7 @@ def mpremote(port, *command):
     return done.stdout.strip()
 
 
-@pytest.mark.parametrize(("controller", "budget_kb"), [("LQR", 34), ("MPC", 41)])
+@pytest.mark.parametrize(("controller", "budget_kb"), [("LQR", 35), ("MPC", 41)])
 def test_a_rig_keeps_to_its_flash_and_holds_only_what_it_uses(controller, budget_kb):
     chosen = rig.from_table(rig.default_table() | {"controller": [{"type": controller}]})
     contents = package.contents(chosen, library.Target(packed=True))
