@@ -85,7 +85,7 @@ INLINE void weigh(Filter *s, Filter *front, float noise) {
     float ratio = fabsf(1 + fit->change), size = (fabsf(fit->change) + fabsf(fit->crosstalk)) / at_least(ratio, 1);
     bool shown = shown_by_probe(s, size, reference + noise, missed);
 
-    float gain = fabsf(s->actuator_gain) * ratio, least = s->probed > 0 ? LEAST_PROBED_GAIN : LEAST_GAIN;
+    float gain = fabsf(s->actuator_gain) * ratio, least = s->probed > 0 || SENSORS > 1 ? LEAST_PROBED_GAIN : LEAST_GAIN;
     fit->awaited = fit->probing * (1 - fabsf(s->fits)) * at_least(fit->awaited, fit->pending);
     fit->pending = size > LEAST_CHANGE && gain > least && gain < MOST_GAIN ? (s->probed > 0 ? shown : proved) : 0;
 }

@@ -145,7 +145,9 @@ def weigh(s: "Fields", noise: "Scalar") -> None:
     size = (abs(fit.change) + abs(fit.crosstalk)) / at_least(ratio, 1.0)  # of the larger gain
     shown = _shown_by_probe(s, size, reference + noise, missed)
 
-    gain, least = abs(s.actuator_gain) * ratio, where(s.probed > 0, LEAST_PROBED_GAIN, LEAST_GAIN)
+    # Several sensors have short windows, in which a blow's trace can pass for a weak actuator.
+    unprobed = LEAST_GAIN if len(s.innovation) == 1 else LEAST_PROBED_GAIN
+    gain, least = abs(s.actuator_gain) * ratio, where(s.probed > 0, LEAST_PROBED_GAIN, unprobed)
     plausible = (size > LEAST_CHANGE) & (gain > least) & (gain < MOST_GAIN)
     # Reversed modes fit the same line, so they wait until the probe has spoken on this change.
     fit.awaited = fit.probing * (1 - abs(s.fits)) * at_least(fit.awaited, fit.pending)
