@@ -58,7 +58,7 @@ _SUPERVISOR = (
     "block", "counted", "block_sum", "last_block", "votes", "falls", "hidden",  # of a test
     "probed", "failures",
     "proven",  # 1 once control has brought a vibration to rest
-    "blow_level", "jumped",  # the second is 1 after a sample that may have begun a blow
+    "blow_level",
     "centring",  # the pace of the actuators' `bias`
     "failing",  # 1 while the controller leaves more of a tone than it means to
     "withheld",  # 1 once cancelling has been stopped

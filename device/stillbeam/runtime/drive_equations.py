@@ -80,7 +80,7 @@ def _let_through(
         swing = volts - holding - actuator.bias
         actuator.bias += s.centring * swing
         if offers.guesses:
-            most = (s.reach + s.jumped) * abs(actuator.scale) * 0.5 * (actuator.high - actuator.low)
+            most = s.reach * abs(actuator.scale) * 0.5 * (actuator.high - actuator.low)
             swing = clip(swing, -most, most)
         volts = holding + swing
     return volts * (s.passed / actuator.scale)

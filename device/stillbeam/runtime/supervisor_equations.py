@@ -63,8 +63,6 @@ def watch(
         s.gauge_sum += dot(estimator.innovation, estimator.innovation)
     if offers.guesses:
         s.reach = where(level > s.blow_level, FULL_REACH, s.reach)
-        # A skipped sample may be a blow's first, whose second must not wait for that.
-        s.jumped = where(s.blow_level < 1, 1 - readings[0][0].in_step, 0.0)
     s.passed += s.fade * (s.connected - s.passed)
 
     s.cycle = cycle = s.cycle + s.pace
