@@ -42,7 +42,7 @@ def _lags(fit: ModalFit, inertial: bool) -> int:
     # The sensor's kind turns the static response by quarters, and a lag turns it back from there.
     behind = (lead - np.angle(fit.residues[fit.lowest] / (1 - pole))) % (np.pi / 2)
     more = round((behind - lead) / np.angle(pole))
-    soonest = min(int(fit.delay_s / fit.ts) + 1 - fit.lag, 0)
+    soonest = min(max(int(fit.delay_s / fit.ts) + 1, 0) - fit.lag, 0)
     return max(min(more, max(modal_model.LONGEST_DELAY - fit.lag, 0)), soonest)
 
 
