@@ -37,6 +37,7 @@ class Target(NamedTuple):
     compiled: bool = True  # .mpy rather than .py
     packed: bool = False  # into one compressed file, which needs `deflate` and `vfs`
     machine: str | None = None  # as its firmware names it; None trusts the rig file
+    compact: bool = False  # shorter machine code, at the cost of some cycles
 
     @property
     def viper(self) -> bool:
@@ -102,7 +103,10 @@ def printed(trees: Trees, target: Target) -> dict[str, bytes]:
 
 
 def generated(kernels: Iterable[Kernel], engine: str, target: Target) -> dict[str, bytes]:
-    sources = {f"{each.name}_{engine}": engines.module_source(each, engine) for each in kernels}
+    sources = {
+        f"{each.name}_{engine}": engines.module_source(each, engine, target.compact)
+        for each in kernels
+    }
     return dict(
         packaged(f"{PACKAGE}/{name}", source, target, lines=False)
         for name, source in sources.items()

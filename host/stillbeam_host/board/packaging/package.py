@@ -62,13 +62,14 @@ def contents(rig: Rig, target: library.Target) -> dict[str, bytes]:
     if target.engine not in rig.firmware.engines:
         able = " or ".join(rig.firmware.engines)
         raise UserError(f"{rig.firmware.title} cannot run the {target.engine} engine: use {able}")
-    if target.engine == "thumb" and _estimator_bytes(rig) > _LARGEST_FUSED:
-        return _of_rig(rig, target, fuse=False)
-    files = _of_rig(rig, target, fuse=True)
-    # The fused kernel repeats the parts' own. A small board is better off with a longer tick.
+    large = target.engine == "thumb" and _estimator_bytes(rig) > _LARGEST_FUSED
+    files = _of_rig(rig, target, fuse=not large)
+    # The fused kernel repeats the parts' own, and a large one is longer for speed. A small board is
+    # better off with a longer tick.
     tight = flash.peak_bytes(files) > rig.profile.flash_bytes - _USERS_BYTES
     if tight and target.engine == "thumb" and target.packed:
-        return min(files, _of_rig(rig, target, fuse=False), key=flash.peak_bytes)
+        shorter = _of_rig(rig, target._replace(compact=large), fuse=False)
+        return min(files, shorter, key=flash.peak_bytes)
     return files
 
 
