@@ -97,7 +97,7 @@ def _supervise(s: "Fields", widths: tuple, demands: list, parts: tuple, offers: 
     supervisor_equations.watch(s, readings, list(zip(actuators, shares)), estimator, offers)
     if offers.cancels:
         controller.withheld = s.withheld
-        s.failing, s.unreached = at_most(sum(controller.failing), 1.0), 0.0
+        s.failing, s.unreached = s.control * at_most(sum(controller.failing), 1.0), 0.0
         for angle in controller.unreached:
             s.unreached = at_least(s.unreached, angle)
 
