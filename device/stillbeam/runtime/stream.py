@@ -49,8 +49,8 @@ _POLL_BYTES = 2048  # a fifth of a second on a UART
 def _encoded(data: bytes, body: "Any") -> "Any":
     """Yield a frame's line in pieces, so that a large snapshot is never on the heap twice.
 
-    It encodes from views: in a full heap, finding room for a copy takes most of the time. Three
-    cells of any size are a whole number of base 64's groups.
+    It copies little: in a full heap, finding room takes most of the time. Three cells of any size
+    are a whole number of base 64's groups.
     """
     crc = 0
     yield b"#"
@@ -65,8 +65,8 @@ def _encoded(data: bytes, body: "Any") -> "Any":
             if data:
                 piece, data = data, b""
             else:
-                piece = cells[at : at + min(end - at, _PIECE_CELLS) // 3 * 3]
-                at += len(piece)
+                count = min(end - at, _PIECE_CELLS) // 3 * 3
+                piece, at = bytes(cells[at : at + count]), at + count
             crc = crc32(piece, crc)
             yield memoryview(b2a_base64(piece))[:-1]
     yield b2a_base64(data + struct.pack("<I", crc32(data, crc)))
