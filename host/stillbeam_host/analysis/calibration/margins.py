@@ -5,10 +5,9 @@ import numpy as np
 from .feedback import adjoint
 from .forces import sensor_sizes
 from .plant import Plant
-from .requirements import AIMED_MARGIN, MOST_BROADBAND, MOST_MISMATCH, SHIFT, SHIFTED_MARGIN
+from .requirements import AIMED_MARGIN, MOST_MISMATCH, SHIFT, SHIFTED_MARGIN
 
 Penalty = tuple[float, np.ndarray]
-_BROADBAND = 10.0  # its weight: it is one number, where the others count many frequencies
 
 
 def _excess(matrices: np.ndarray, bound: float) -> Penalty:
@@ -45,15 +44,6 @@ class OnModel:
         self._shifted = [plant.response(angle, k * plant.scales) for k in (-SHIFT, SHIFT)]
         sizes = sensor_sizes(plant, limits)
         self._balance = sizes / sizes[:, None]
-        self._widths = (np.gradient(angle) / np.gradient(angle).sum() / len(sizes))[:, None, None]
-
-    def _broadband(self, Q: np.ndarray) -> Penalty:
-        """How far it raises a white vibration at the sensors. Cancelling adds its own share."""
-        passed = (np.eye(Q.shape[2]) + self._model @ Q) * self._balance
-        power = np.vdot(passed, self._widths * passed).real
-        over = max(np.log(power / MOST_BROADBAND**2), 0)
-        slope = adjoint(self._model) @ (self._widths * passed * self._balance)
-        return _BROADBAND * over**2, _BROADBAND * 4 * over / power * slope
 
     def __call__(self, Q: np.ndarray) -> Penalty:
         model, (actuators, sensors) = self._model, Q.shape[1:]
@@ -63,6 +53,5 @@ class OnModel:
         if actuators * sensors > 1:  # scaled to read alike
             value, slope = _excess((np.eye(sensors) + model @ Q) * self._balance, 1 / AIMED_MARGIN)
             parts.append((value, adjoint(model) @ (slope * self._balance)))
-        parts.append(self._broadband(Q))
         values, slopes = zip(*parts, strict=True)
         return sum(values), np.sum(slopes, axis=0)

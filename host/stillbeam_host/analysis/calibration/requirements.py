@@ -9,7 +9,6 @@ from .plant import Plant
 MARGIN = 0.5  # the least singular value of I + L, with the loop broken at the actuators
 AIMED_MARGIN = 0.56  # leaves room for the measurement's own error, and for what cancelling adds
 SHIFT, SHIFTED_MARGIN = 0.01, 0.3  # the modes may move this far before the estimator follows
-MOST_BROADBAND = 1.06  # times the RMS of a white vibration that no mode shapes
 MOST_MISMATCH = 0.7  # below 1, a loop that is stable on the model is so on the measured response
 MOST_CANCELLED = 2  # hums of a sensor
 
