@@ -131,9 +131,9 @@ def test_before_a_calibration_the_prbs_keeps_the_stroke(family):
 
 @pytest.mark.parametrize("reversed_at", [0, 8])
 def test_the_guard_finds_that_the_actuator_is_reversed(reversed_at):
-    frame, sign = rehearsed(SENSED, regulated(SENSED)), "io.stroke0.polarity.sign"
+    frame, sign = rehearsed(SENSED, calibrated(SENSED).table), "io.stroke0.polarity.sign"
     run = struck(frame, changes=[(reversed_at, {"gain": -1})], watched=[sign])
-    assert run[sign][frame.bench.samples(20)] == -1 and furthest(run) < 1
+    assert run[sign][-1] == -1 and furthest(run) < 1
 
 
 def test_control_ends_when_the_stroke_sensor_stops_answering():
