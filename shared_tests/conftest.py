@@ -2,7 +2,7 @@
 
 A shared test takes no arguments, and imports only `stillbeam`, `math`, the simulated beam and the
 plain modules in this folder. It must work with 32-bit floats, and should fit an STM32F4's heap.
-On a board whose heap it does not fit, it is skipped with that reason.
+One that does not says so with `expect.needs_heap`, and is skipped on a board that has less.
 """
 
 import contextlib
@@ -11,14 +11,15 @@ from pathlib import Path
 
 import pytest
 
+import expect
 import runtimes
 from stillbeam.core import engines as library_engines
 from stillbeam_host.board.packaging import library, package
-from stillbeam_host.compiler import engines
+from stillbeam_host.compiler import emulator, engines
 from stillbeam_host.simulation.plant import beam
 
 HERE = Path(__file__).parent
-ON_HOST = ("numpy", "scalar", "thumb")
+ON_HOST = ("numpy", "scalar", "thumb", "m33")
 ON_CIRCUITPYTHON = ("circuitpython_scalar", "circuitpython_ulab")
 PASSED = "shared test passed"
 
@@ -72,13 +73,13 @@ def board(pytestconfig):
 
 
 def _on_board(test, folder, port, target, found):
+    needed, free = expect.HEAP_KB.get(test, 0), found.free_heap_bytes // 1024
+    if needed > free:
+        pytest.skip(f"it needs {needed} KB of heap, and the board has {free}")
     # Mounting leaves the board's own files alone, and `soft-reset` clears its heap.
     code = "import sys; sys.path[:] = ['/remote']; " + _install(test, target, folder)
     command = ["connect", port, "soft-reset", "mount", folder, "exec", code]
-    done = runtimes.run([sys.executable, "-m", "mpremote", *command], folder)
-    if "MemoryError" in done.stdout:
-        pytest.skip(f"it needs more than the board's {found.free_heap_bytes // 1024} KB of heap")
-    return done
+    return runtimes.run([sys.executable, "-m", "mpremote", *command], folder)
 
 
 @pytest.fixture(autouse=True)
@@ -86,6 +87,9 @@ def runtime(request, tmp_path, missing_runtime):
     """A function that runs a test there."""
 
     def run(test):
+        if request.param == "m33":
+            with _preferring("thumb"), emulator.running_on(emulator.CORTEX_M33):
+                return test()
         if request.param in ON_HOST:
             with _preferring(request.param):
                 return test()

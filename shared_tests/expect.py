@@ -1,5 +1,7 @@
 """Assertions that say what they saw, on a board too."""
 
+HEAP_KB = {}  # by test
+
 
 def near(value, wanted, relative=0.0, absolute=0.0):
     assert abs(value - wanted) <= relative * abs(wanted) + absolute, (value, wanted)
@@ -24,3 +26,13 @@ def unassignable(part, name, value, *words):
         assert all(word in str(error) for word in words), str(error)
     else:
         raise AssertionError("assigned: " + name)
+
+
+def needs_heap(kilobytes):
+    """Marks a test that a board with less free heap skips. Any other must not run out."""
+
+    def mark(test):
+        HEAP_KB[test] = kilobytes
+        return test
+
+    return mark

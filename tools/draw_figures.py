@@ -15,10 +15,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 import schematics
+import tomlkit
 from PIL import Image
+from trials import controllers
+
+from stillbeam_host.simulation.scenarios import panel
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "figures"
-COLOURS = 128  # plenty for a line chart, and a third of the bytes
+COLOURS = 256  # plenty for a chart, and a third of the bytes
 
 Drawing = Callable[[Path], object]
 
@@ -51,16 +55,28 @@ def calibration(name: str) -> Drawing:
     )
 
 
+def assessment(path: Path) -> None:
+    """Three controllers on the panel, under its pump and a random force."""
+    scenario, rig = path.with_name("pumped.toml"), path.with_suffix(".toml")
+    pump = {"name": "pump", "frequency_hz": panel.SLOW_HZ, "force": panel.FORCE}
+    scenario.write_text(tomlkit.dumps(panel.TABLE | {"machine": [pump], "ambient_force": 0.6}))
+    kinds = [word for kind in ("lqr", "velocity", "ppf") for word in ("--controller", kind)]
+    stillbeam("calibrate", "--scenario", "panel", "--out", rig, *kinds)
+    stillbeam("assess", "--scenario", scenario, "--rig", rig, "--figure", path)
+
+
 FIGURES: dict[str, Drawing] = {
     "demo": from_demo("cantilever", "demo.png"),
     "calibrate": from_demo("cantilever", "calibrated.png"),
+    "assess": assessment,
     "plate": calibration("plate"),
     "machine": from_demo("machine", "demo.png"),
     "machine-spectra": from_demo("machine", "spectra.png"),
     "frame": from_demo("frame", "demo.png"),
+    "controllers": lambda path: controllers.main(["--figure", str(path)]),  # takes minutes
     "benches": scenario("benches", "--seed", "7000", "--count", "100"),  # takes minutes
-    "wiring-piezo": schematics.piezo_bench,
-    "wiring-accelerometer": schematics.accelerometer_bench,
+    "wiring-piezo": schematics.piezo_circuit,
+    "wiring-accelerometer": schematics.voice_coil,
     "wrong-guess": scenario("wrong-guess"),
     "impacts-heavy": scenario("impacts-heavy"),
     "robot-arm": scenario("robot-arm"),
@@ -80,7 +96,7 @@ def main() -> None:
             draft, final = (folder / f"{name}.png" for folder in (Path(drafts), FOLDER))
             FIGURES[name](draft)
             with Image.open(draft) as image:
-                small = image.convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
+                small = image.convert("RGB").quantize(COLOURS, Image.Quantize.MEDIANCUT)
             small.save(final, optimize=True)
             print(f"Drew {final} ({final.stat().st_size // 1024} KB)")
 

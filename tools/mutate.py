@@ -1,10 +1,11 @@
-"""Puts small bugs into the library, one at a time, and lists those that the tests miss.
+"""Puts small bugs into the product, one at a time, and lists those that the tests miss.
 
 Cosmic Ray makes the mutants. Each runs in a fork of this process against its group's quick tests,
 up to the first failure. No file is changed. It needs `pip install -e ".[mutation]"`, and `fork`.
 """
 
 import argparse
+import functools
 import gc
 import importlib
 import json
@@ -12,17 +13,19 @@ import os
 import random
 import signal
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType
 from typing import Any, NamedTuple
+from unittest import mock
 
 import parso
 import pytest
 from cosmic_ray import plugins
 from cosmic_ray.ast import ast_nodes
 
+from stillbeam_host.board.packaging import rewriting
 from stillbeam_host.compiler import engines
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -42,11 +45,22 @@ GROUPS = {  # the sources, and their tests
     "tones": (
         "estimators/disturbance/*.py control/cancelling.py", "estimators/test_multi_mode_tones.py"
     ),
+    "supervisor": ("runtime/supervisor_*.py", "runtime/test_supervisor_rules.py"),
+    "loop": ("loop.py", "runtime/test_loop.py runtime/test_starting.py"),
+    "drivers": (
+        "hardware/a*.py hardware/mpu6050.py hardware/pwm.py", "runtime/test_drivers.py"
+    ),
+    "calibration": (
+        "../../host/stillbeam_host/analysis/calibration/*.py",
+        "analysis/test_design.py analysis/test_calibrated_file.py analysis/test_choosing_*.py",
+    ),
 }  # fmt: skip
+DEPLOYED = ("drivers",)  # only a board can import them, so each mutant is built for the virtual one
 TRACED = ("multi-mode", "tones")  # their tests run generated code, which each mutant makes anew
 # An operator is only replaced by one of its own family. `a << b` on floats would flatter any test.
 FAMILIES = ("Add Sub Mul Div", "FloorDiv Mul", "Pow Mul", "LShift RShift", "BitAnd BitOr BitXor")
-SECONDS = 5  # of processor time in one test, after which a mutant counts as killed
+SLOWER = 5  # a test that takes so many times as long, and as many seconds, kills its mutant
+CACHED: Any = type(functools.cache(int))
 SURVIVED, INVALID = 255, 254  # any other exit status is the place of the test that failed
 
 
@@ -106,28 +120,53 @@ def mutants(path: Path) -> list[Mutant]:
 
 
 def module_of(path: Path) -> Any:
-    parts = path.relative_to(LIBRARY.parent).with_suffix("").parts
+    parts = path.relative_to(ROOT).with_suffix("").parts[1:]
     return importlib.import_module(".".join(parts))
 
 
-class Campaign:
-    """A pytest plug-in. The tests must look up what they test in its module, when they run."""
+class Importing:
+    """Puts a file's new source in the place of the old, wherever that was imported."""
 
-    def __init__(self, paths: list[Path], chosen: list[Mutant], traced: bool) -> None:
+    def __init__(self, paths: list[Path], traced: bool) -> None:
         self.traced = traced
-        self.chosen, self.survivors, self.invalid = chosen, list[str](), 0
         modules = {module_of(path).__name__: path for path in paths}
         ordered = [modules[name] for name in sys.modules if name in modules]  # as they import
         self.code = {path: compile(path.read_text("utf-8"), path, "exec") for path in ordered}
 
-    def install(self, path: Path, code: CodeType) -> None:
-        """Run the file again, and those that may have imported from it."""
+    def __call__(self, path: Path, source: str) -> None:
         order = list(self.code)
-        exec(code, vars(module_of(path)))
-        for later in order[order.index(path) + 1 :]:
-            exec(self.code[later], vars(module_of(later)))
+        files = [getattr(each, "__file__", None) or "" for each in sys.modules.values()]
+        ours = [vars(m) for m, f in zip(sys.modules.values(), files, strict=True) if str(ROOT) in f]
+        for later in order[order.index(path) :]:  # they may have imported its numbers
+            names = vars(module_of(later))
+            kept = {name: each for name, each in names.items() if callable(each)}
+            before = {id(each): name for name, each in kept.items()}
+            exec(compile(source, path, "exec") if later == path else self.code[later], names)
+            for users in ours:
+                users |= {k: names[before[id(v)]] for k, v in users.items() if id(v) in before}
+        for test_file in (each for each in ours if str(TESTS) in each["__file__"]):
+            for each in test_file.values():  # a result that it keeps would hide the mutant
+                if isinstance(each, CACHED):
+                    each.cache_clear()
         if self.traced:
             engines.forget()
+
+
+def deploying(path: Path, source: str) -> None:
+    """Have the next build read that source."""
+    read = Path.read_text
+    mock.patch.object(Path, "read_text", lambda p, *a: source if p == path else read(p, *a)).start()
+    for each in vars(rewriting).values():
+        if isinstance(each, CACHED):
+            each.cache_clear()
+
+
+class Campaign:
+    """A pytest plug-in."""
+
+    def __init__(self, chosen: list[Mutant], install: Callable[[Path, str], None]) -> None:
+        self.chosen, self.install, self.survivors, self.invalid = chosen, install, list[str](), 0
+        self.seconds: dict[Any, float] = {}
 
     @staticmethod
     def run(test: Any) -> None:
@@ -138,14 +177,15 @@ class Campaign:
 
     def attempt(self, mutant: Mutant, tests: list) -> int:
         """In a fork."""
-        signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
+        signal.setitimer(signal.ITIMER_VIRTUAL, SLOWER)
         place = INVALID
         with suppress(BaseException):
             source = mutant.source()
-            code, place = compile(source, mutant.path, "exec"), 0
-            self.install(mutant.path, code)
+            compile(source, mutant.path, "exec")
+            place = 0
+            self.install(mutant.path, source)
             for place, test in enumerate(tests):  # noqa: B007
-                signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
+                signal.setitimer(signal.ITIMER_VIRTUAL, SLOWER * max(self.seconds[test], 1))
                 self.run(test)
             line, column = mutant.position
             text, operator = source.splitlines()[line - 1].strip(), mutant.key.split()[1]
@@ -156,10 +196,12 @@ class Campaign:
     def pytest_runtestloop(self, session: Any) -> bool:
         if session.testsfailed or not 0 < len(session.items) < INVALID:
             pytest.exit(f"a group needs 1 to {INVALID - 1} tests, which all import", 2)
-        tests, first = list(session.items), next(iter(self.code))
-        self.install(first, self.code[first])
+        tests, first = list(session.items), self.chosen[0].path
+        self.install(first, first.read_text("utf-8"))
         for test in tests + tests[::-1]:  # with no bug they must pass in any order, and again
+            began = time.process_time()
             self.run(test)
+            self.seconds[test] = max(self.seconds.get(test, 0), time.process_time() - began)
         gc.disable()  # in a fork it would copy every page
         for mutant in self.chosen:
             if not (child := os.fork()):
@@ -184,7 +226,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     sources, tests = GROUPS[options.group]
-    paths = [path for each in sources.split() for path in sorted(LIBRARY.glob(each))]
+    paths = [path.resolve() for each in sources.split() for path in sorted(LIBRARY.glob(each))]
     paths = [path for path in paths if path.stem != "__init__"]
     chosen = generated = [mutant for path in paths for mutant in mutants(path)]
     if options.survivors and options.survivors.exists():
@@ -194,9 +236,11 @@ def main() -> None:
         places = random.Random(options.seed).sample(range(len(chosen)), options.sample)
         chosen = [chosen[at] for at in sorted(places)]
 
-    campaign = Campaign(paths, chosen, options.group in TRACED)
+    install = deploying if options.group in DEPLOYED else Importing(paths, options.group in TRACED)
+    campaign = Campaign(chosen, install)
+    files = [str(path) for each in tests.split() for path in sorted(TESTS.glob(each))]
     quiet = ["-qq", "-s", "--assert=plain", "-p", "no:logging", "-p", "no:cacheprovider"]
-    status = pytest.main([*quiet, *map(str, sorted(TESTS.glob(tests)))], [campaign])
+    status = pytest.main([*quiet, *files], [campaign])
     if status:
         sys.exit(status)
     run, left = len(chosen) - campaign.invalid, len(campaign.survivors)

@@ -8,6 +8,8 @@ from typing import Any, Literal
 import schemdraw
 from schemdraw import elements
 
+from stillbeam_host.rig.boards import BOARDS
+
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 PIN_COLOUR, BLOCK_FILL = "#1f5fa8", "#f0f0f0"
 
@@ -164,7 +166,7 @@ def _stinger(sheet: Sheet, y: float, pin: str) -> None:
     sheet.supply((x, top), "12 V")
 
 
-def piezo_bench(path: Path) -> None:
+def piezo_circuit(path: Path) -> None:
     rig, sheet = _rig("rig.toml"), Sheet()
     _sensor_stage(sheet, 0, rig["sensor"][0]["pin"])
     _actuator_stage(sheet, -7.5, rig["actuator"][0]["pin"], rig["enable_pin"])
@@ -174,38 +176,34 @@ def piezo_bench(path: Path) -> None:
     sheet.save(path)
 
 
-def accelerometer_bench(path: Path) -> None:
-    rig, sheet = _rig("accelerometer.toml"), Sheet()
-    sheet.block((5.5, -1), (10, 10.5), "STM32F4\nDiscovery")
-    sheet.block((0, 1), (3, 10.5), "ADXL345\nmodule")
-    sheet.block((16.5, -1), (20.5, 10.5), "TB6612FNG\nmodule")
+def voice_coil(path: Path) -> None:
+    rig, sheet = _rig("voice_coil.toml"), Sheet()
+    sheet.block((5.5, -1), (10, 10), "Raspberry Pi\nPico 2")
+    sheet.block((0, 1), (3, 10), "ADXL345\nmodule")
+    sheet.block((16.5, -1), (20.5, 10), "DRV8833\nmodule")
 
-    module = {8.5: "VCC", 7: "CS", 6: "SCL", 5: "SDO", 4: "SDA", 2: "GND"}
-    spi_2 = ["3V", rig["sensor"][0]["cs_pin"], "PB13", "PB14", "PB15", "GND"]
+    module = {8: "VCC", 6.5: "CS", 5.5: "SCL", 4.5: "SDO", 3.5: "SDA", 2: "GND"}
+    spi_0 = ["3V3", rig["sensor"][0]["cs_pin"], *BOARDS[rig["board"]].spi[0], "GND"]
     sheet.terminals(3, 1, module)
-    sheet.terminals(5.5, -1, dict(zip(module, spi_2, strict=True)), color=PIN_COLOUR)
+    sheet.terminals(5.5, -1, dict(zip(module, spi_0, strict=True)), color=PIN_COLOUR)
     for y in module:
         sheet.wire((3, y), (5.5, y))
 
-    bridge = {8.7: "VCC", 7.9: "PWMA", 6.8: "AIN1", 3.8: "AIN2", 0.8: "STBY"}
+    bridge = {8: "IN1", 4.7: "IN2", 1.4: "SLEEP"}
     pins = [*rig["actuator"][0]["pins"], rig["enable_pin"]]
     sheet.terminals(16.5, -1, bridge)
-    sheet.terminals(10, 1, {8.7: "3V"}, color=PIN_COLOUR)
-    sheet.wire((10, 8.7), (16.5, 8.7))
-    sheet.wire((15.5, 8.7), (15.5, 7.9), (16.5, 7.9))
-    sheet.joints((15.5, 8.7))
-    for number, (y, pin) in enumerate(zip((6.8, 3.8, 0.8), pins, strict=True), 1):
+    for number, (y, pin) in enumerate(zip(bridge, pins, strict=True), 1):
         sheet.terminals(10, 1, {y: pin}, color=PIN_COLOUR)
         sheet.wire((10, y), (16.5, y))
-        sheet.to_ground((12, y), f"R{number} 10 kΩ")
+        sheet.to_ground((12, y), f"R{number} 4.7 kΩ")
 
-    sheet.terminals(20.5, 1, {8.7: "VM", 4.6: "AO1", 1.6: "AO2"})
-    sheet.wire((20.5, 8.7), (22, 8.7))
-    sheet.supply((22, 8.7), f"{rig['actuator'][0]['supply_volts']:g} V")
-    sheet.to_ground((22, 8.7), "C1 100 µF", elements.Capacitor2)
-    sheet.wire((20.5, 4.6), (22, 4.6))
-    sheet.part(elements.Inductor2, (22, 4.6), (22, 1.6), " Coil")
-    sheet.wire((22, 1.6), (20.5, 1.6))
+    sheet.terminals(20.5, 1, {8: "VM", 4.4: "OUT1", 1.4: "OUT2"})
+    sheet.wire((20.5, 8), (22, 8))
+    sheet.supply((22, 8), f"{rig['actuator'][0]['supply_volts']:g} V")
+    sheet.to_ground((22, 8), "C1 100 µF", elements.Capacitor2)
+    sheet.wire((20.5, 4.4), (22, 4.4))
+    sheet.part(elements.Inductor2, (22, 4.4), (22, 1.4), " Coil, 8 Ω")
+    sheet.wire((22, 1.4), (20.5, 1.4))
     for x, colour in ((7.75, PIN_COLOUR), (18.5, "black")):
         sheet.text((x, -0.6), "GND", color=colour)
         sheet.ground((x, -1))

@@ -3,6 +3,7 @@
 Each import from the package makes a name public. On a board, core/lazy_package.py stands here.
 """
 
+from .control.linear_controller import LinearController as LinearController
 from .control.lqr import LQR as LQR
 from .control.modal import ModalControl as ModalControl
 from .control.mpc import MPC as MPC

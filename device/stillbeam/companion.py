@@ -3,6 +3,7 @@
 It is not for users, and it never reaches a board. A test holds the host to it.
 """
 
+from .control.systems import MOST_STATES
 from .core import engines
 from .core.block import Block
 from .core.checks import count, number, positive
@@ -16,6 +17,7 @@ from .core.views import view
 from .estimators.custom import linearisation
 from .estimators.linear.factored_filter import square
 from .estimators.multi_mode import modal_layout, modal_model, modal_start
+from .estimators.readings import Readings
 from .estimators.single_mode import MODE, ModeEstimator, frequency_and_damping
 from .hardware.interface import Hardware
 from .loop import Loop
@@ -24,6 +26,7 @@ from .runtime import buffers, registers, stream, supervisor_constants
 from .runtime.exchange import exchange
 from .runtime.faults import FAULTS
 from .runtime.supervisor_states import STATES
+from .signals.conditioner import Conditioner
 from .signals.prbs import sow
 
 __all__ = [  # noqa: RUF022
@@ -32,7 +35,7 @@ __all__ = [  # noqa: RUF022
     # Running a kernel on symbols
     "Condition", "TraceError", "refuse_branch", "refuse_equality",
     # The kinds of part, and the fields that they begin with
-    "Component", "Controller", "Estimator", "ModeEstimator",
+    "Component", "Conditioner", "Controller", "Estimator", "ModeEstimator", "Readings",
     "HEALTH", "INPUTS", "MODE", "SENSORS", "SIGNALS", "frequency_and_damping", "sow",
     # Refusing bad arguments
     "count", "number", "positive", "square",
@@ -42,5 +45,5 @@ __all__ = [  # noqa: RUF022
     # Measuring a structure
     "shaker", "tap",
     # Designing for it
-    "modal_layout", "modal_model", "modal_start",
+    "MOST_STATES", "modal_layout", "modal_model", "modal_start",
 ]  # fmt: skip

@@ -6,8 +6,8 @@ from .runtime.buffers import (
     ACTUATOR_CELLS,
     AMPLITUDE0,
     AMPLITUDE1,
-    BLIND,
     CAUSE,
+    CLIPPED_GRACE,
     CONNECTED,
     CONTROL,
     CONTROL_WAIT,
@@ -16,13 +16,13 @@ from .runtime.buffers import (
     FIRST_CHANNEL,
     LOOP_BUFFER,
     MISFIT,
+    OVERWORK,
     PROBE,
     PULSE,
     REGISTERS_BUFFER,
     SCALE,
     SENSOR_CELLS,
     STATE,
-    STRAIN,
     STRIKE_EVERY,
     STRIKE_WAIT,
     UNREACHED,
@@ -48,7 +48,7 @@ from .runtime.registers import (
     TOOK,
     WRAP,
 )
-from .runtime.supervisor_constants import BLIND_CYCLES
+from .runtime.supervisor_constants import CLIPPED_CYCLES
 from .runtime.supervisor_states import CAUSES, CLIPPED, OFF, ON, ON_TRIAL, STATES
 from .runtime.tick import Tick
 
@@ -91,7 +91,6 @@ class Loop:
         make_parts: "Callable",
         exchange: "Callable",
         watchdog_ms: int = 0,
-        direct: bool = False,
     ) -> None:
         """The arguments are described by `stillbeam_host.rig.wiring.Wiring`."""
         self._ts, self._engine, self._running = ts, engine, False
@@ -103,7 +102,7 @@ class Loop:
         self._timer: Any = None
         self._listener: Any = None
         self._due, self._estimator_at, self._controller_at = 0, -1, 0
-        self._tick = Tick(hardware, buffers[REGISTERS_BUFFER], exchange, direct)
+        self._tick = Tick(hardware, buffers[REGISTERS_BUFFER], exchange)
         self._tick.rest()
         if hardware.latched or (watchdog_ms and hardware.reset_by_watchdog):
             self._tick.trip(hardware.latched or WATCHDOG)
@@ -155,7 +154,7 @@ class Loop:
         if not isinstance(self._parts, dict):
             self._parts = self._parts(self._deliver)
         part = self._parts[name]
-        part._loop = self  # for the warning in its repr
+        part._misfit = self._misfit
         return part
 
     @property
@@ -235,7 +234,7 @@ class Loop:
 
     def _grant_trial(self) -> None:
         """The user's word counts as evidence that something has been mended."""
-        values = {STRAIN: 0.0, WITHHELD: 0, BLIND: BLIND_CYCLES}
+        values = {OVERWORK: 0.0, WITHHELD: 0, CLIPPED_GRACE: CLIPPED_CYCLES}
         if self._buffers[LOOP_BUFFER][STATE] != ON:
             values.update({STATE: ON_TRIAL, CONNECTED: 1, PROBE: 0, FAILURES: 1, CAUSE: 0})
         self._command(values)
@@ -349,8 +348,8 @@ class Loop:
         error = self._tick.error  # a soft reset keeps only the fault's number
         return "exception: %r" % (error,) if error and fault == "exception" else fault
 
-    def _misfit(self) -> float:
-        return self._buffers[LOOP_BUFFER][MISFIT]
+    def _misfit(self, part: "Any" = None) -> float:
+        return self._buffers[LOOP_BUFFER][MISFIT] * (not part or part is self.estimator)
 
     @property
     def state(self) -> str:

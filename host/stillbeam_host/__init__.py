@@ -6,13 +6,14 @@ from collections.abc import Callable
 from stillbeam import companion
 
 
-def _compile(kernel: companion.Kernel, engine: str) -> Callable:
-    from .compiler import engines  # the compiler and the emulator take a while to import
+def _on_first_use(module: str, name: str) -> Callable:
+    """The compiler, the emulator and SciPy take a while to import."""
+    return lambda *given: getattr(importlib.import_module(module, __name__), name)(*given)
 
-    return engines.bind(kernel, engine)
 
-
-companion.engines.compiler = _compile
+companion.engines.compiler = _on_first_use(".compiler.engines", "bind")
+companion.engines.offers["unroll"] = _on_first_use(".compiler.unrolling", "unroll")
+companion.engines.offers["to_model"] = _on_first_use(".models", "to_model")
 
 
 def __getattr__(name: str) -> object:

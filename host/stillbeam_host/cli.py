@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import json
 import math
 import os
@@ -12,7 +13,6 @@ from typing import Any, NoReturn
 
 from stillbeam import __version__
 
-from .commands.inputs import require_inputs
 from .errors import UserError
 from .support.files import noting_moves
 
@@ -25,6 +25,7 @@ COMMANDS = {
     "build": "write the files that a board needs for a rig",
     "deploy": "install a rig on a board",
     "record": "run the deployed rig and write a log",
+    "assess": "switch control off and on, and report how much it lowers the vibration",
     "check": "replay a log under NumPy, to confirm that the board computed the equations",
     "plot": "draw a log",
     "export": "write a log as CSV or as a MATLAB file",
@@ -94,15 +95,16 @@ def _failed(cause: str, argv: Sequence[str], status: int, moves: dict[Path, Path
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a title may not suit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     with noting_moves() as moves:
         try:
-            require_inputs(argv)
             arguments = _parse(argv)
             report = arguments.run(arguments)
         except (UserError, ValueError, OSError) as error:  # the library refuses with ValueError
             return _failed(_cause(error), argv, 2, moves)
-        except KeyboardInterrupt:
-            return _failed("interrupted", argv, 130, moves)
+        except KeyboardInterrupt as interrupt:
+            return _failed(": ".join(["interrupted", *interrupt.args]), argv, 130, moves)
     if report is None:
         return 0
     for warning in report.data.get("warnings", ()):

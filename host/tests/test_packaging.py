@@ -15,7 +15,7 @@ from stillbeam_host.cli import COMMANDS, main
 from stillbeam_host.simulation.virtual import board
 from workbench import ROOT
 
-SOURCES = ("device", "host", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+SOURCES = ("device", "host", "examples", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
 
 
 def call(*command, **options):
@@ -61,6 +61,9 @@ def test_the_installed_demo_damps_the_beam_and_proves_it(tmp_path, source, monke
     assert open_log(tmp_path / data["log"])["frequency_hz"][-1] == pytest.approx(
         8.002 / 6**0.5, rel=0.03
     )
+    if source == "wheel":
+        paper = call(home / "bin" / "stillbeam", "simulate", "modal-control", cwd=tmp_path)
+        assert "settling time 0.53 s" in paper
 
 
 def test_the_virtual_board_says_what_it_needs_elsewhere(refusal, monkeypatch):

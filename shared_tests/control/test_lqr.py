@@ -1,6 +1,6 @@
 import math
 
-from expect import near, refused
+from expect import near, needs_heap, refused
 from stillbeam import DKF, LQR, MPC, HybridEKF, KalmanFilter, Model
 from stillbeam_host.simulation.plant.beam import Beam, Noise
 from structures import ACCELERATING, Plant, moving
@@ -145,6 +145,7 @@ def test_it_says_why_it_is_idle():
     assert controller.step() and "idle" not in repr(controller)
 
 
+@needs_heap(160)
 def test_it_regulates_a_linear_model_to_its_setpoint():
     model = moving()
     estimator = KalmanFilter(model, ACCELERATING, 1e-4)

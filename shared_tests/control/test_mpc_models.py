@@ -1,6 +1,6 @@
 import math
 
-from expect import near, refused
+from expect import near, needs_heap, refused
 from stillbeam import LQR, MPC, KalmanFilter, Model, MultiModeEKF
 
 TS, DELAY = 0.02, 2
@@ -61,6 +61,7 @@ def strike(controller, size, steps=50):
     return largest, abs(states[0])
 
 
+@needs_heap(160)
 def test_inside_the_limits_it_is_the_regulator():
     estimator = cart()
     mpc, lqr = limited(estimator, setpoint=0.05), LQR(estimator, 10, setpoint=0.05, **WEIGHTS)
@@ -71,6 +72,7 @@ def test_inside_the_limits_it_is_the_regulator():
     assert isinstance(mpc, MPC) and repr(mpc).startswith("<MPC u") and "optimal" in repr(mpc)
 
 
+@needs_heap(160)
 def test_a_cart_keeps_its_force_its_jerk_and_its_speed():
     mpc = limited(cart(), setpoint=2)
     positions, speeds, forces = drive(mpc, 100)
@@ -83,6 +85,7 @@ def test_a_cart_keeps_its_force_its_jerk_and_its_speed():
     near(min(drive(mpc, 40, position=4)[1]), -1, 0.03)
 
 
+@needs_heap(160)
 def test_a_limit_that_is_passed_is_reported_and_regained():
     mpc = limited(cart(), setpoint=2)
     assert drive(mpc, 1, velocity=3)[2][0] < -3.99 and mpc.status == "limit passed"
@@ -90,6 +93,7 @@ def test_a_limit_that_is_passed_is_reported_and_regained():
     assert mpc.status == "optimal" and not mpc.flagged
 
 
+@needs_heap(160)
 def test_a_setpoint_beyond_a_limit_stands_for_that_limit():
     mpc = limited(cart(), output_limits=[{"sensor": 1, "limits": [-1, 0.5]}])
     mpc.setpoint = 30
@@ -98,6 +102,7 @@ def test_a_setpoint_beyond_a_limit_stands_for_that_limit():
     assert max(positions) < 0.505 and mpc.status == "optimal"
 
 
+@needs_heap(160)
 def test_an_estimate_that_is_not_finite_does_no_lasting_harm():
     mpc = limited(cart())
     wanted = drive(mpc, 3, position=1)[2]
@@ -109,6 +114,7 @@ def test_an_estimate_that_is_not_finite_does_no_lasting_harm():
         near(found, before, 1e-5)
 
 
+@needs_heap(240)
 def test_it_keeps_a_stroke_that_the_regulator_passes():
     assert strike(LQR(frame()), 3)[0] > 3.2
     mpc = on_a_frame(frame())
@@ -117,11 +123,13 @@ def test_it_keeps_a_stroke_that_the_regulator_passes():
     assert left < 1.5 and not mpc.flagged
 
 
+@needs_heap(240)
 def test_a_light_strike_is_left_to_the_regulator():
     for found, wanted in zip(strike(on_a_frame(frame()), 1, 20), strike(LQR(frame()), 1, 20)):
         near(found, wanted, 1e-5)
 
 
+@needs_heap(400)
 def test_bad_arguments_are_named():
     known, modal = cart(), frame()
 

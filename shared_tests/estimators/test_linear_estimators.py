@@ -80,6 +80,18 @@ def test_rls_gives_a_model_with_the_beams_modes():
     near(times(fit.model.C, [row[0] for row in fit.model.B])[0], Plant(beam()).step(1)[0], 1e-3)
 
 
+def test_rls_finds_the_same_modes_in_any_units():
+    for y_unit, u_unit in ((1e-7, 100), (1e-9, 1e-7), (1e5, 1e-7), (1e5, 1e7)):
+        plant, noise, fit = Plant(beam()), Noise(), RLS(0.01, 4)
+        for k in range(60):
+            u = noise.normal() * min(1, 10.0 ** (2 * k - 16))  # a soft start shows no scale
+            fit.step(y_unit * plant.step(u)[0], u_unit * u)
+        for found, hertz in zip(fit.model.modes, (5.5, 30.4)):
+            near(found[0], hertz, 1e-3)
+            near(found[1], 0.01, 0.02)
+        assert len(fit.model.modes) == 2
+
+
 def test_modal_control_moves_only_the_chosen_mode():
     model = beam()
     estimator = KalmanFilter(model, (0, 1e-4) * 2, 1e-4, steady=True)

@@ -1,6 +1,6 @@
 import math
 
-from expect import near, refused
+from expect import near, needs_heap, refused
 from stillbeam import LQR, MultiModeEKF
 from stillbeam_host.simulation.plant.beam import Beam, Noise
 
@@ -47,6 +47,7 @@ class Cantilever:
         self.modes[1].strike(0.005)
 
 
+@needs_heap(160)
 def test_it_damps_a_strike_and_holds_still():
     beam = Cantilever()
     calibrated = beam.filter.modes
@@ -62,6 +63,7 @@ def test_it_damps_a_strike_and_holds_still():
     near(beam.filter.offset, 2.5, absolute=0.1)
 
 
+@needs_heap(240)
 def test_it_finds_and_cancels_a_tone():
     beam = Cantilever()
     beam.run(1)
@@ -72,6 +74,7 @@ def test_it_finds_and_cancels_a_tone():
     near(tone.volts, 60, 0.1)
 
 
+@needs_heap(160)
 def test_it_follows_a_load_and_so_do_the_gains():
     beam = Cantilever()
     beam.run(1)
@@ -88,6 +91,7 @@ def test_it_follows_a_load_and_so_do_the_gains():
     near(beam.lqr.gain[0][1], before / 0.7, 0.2)
 
 
+@needs_heap(240)
 def test_it_follows_a_weaker_actuator_but_not_a_step_of_the_offset():
     beam = Cantilever()
     calibrated = beam.filter.modes[0].gain
@@ -101,6 +105,7 @@ def test_it_follows_a_weaker_actuator_but_not_a_step_of_the_offset():
     near(beam.filter.modes[0].gain, 0.4 * calibrated, 0.15)
 
 
+@needs_heap(160)
 def test_it_stays_as_calibrated_when_told_not_to_follow():
     beam = Cantilever()
     beam.filter.follow = False
@@ -111,6 +116,7 @@ def test_it_stays_as_calibrated_when_told_not_to_follow():
     near(beam.filter.frequency_hz, 8.0023, 1e-4)
 
 
+@needs_heap(240)
 def test_a_missing_sample_is_only_counted():
     beam = Cantilever()
     beam.filter.step(float("nan"), 0)
@@ -121,6 +127,7 @@ def test_a_missing_sample_is_only_counted():
     assert beam.run(5) < 0.05 and beam.filter.skipped == 2
 
 
+@needs_heap(240)
 def test_bad_arguments_are_named():
     mode = {"frequency_hz": 8, "damping_ratio": 0.01, "gain": 1}
 

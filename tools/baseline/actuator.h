@@ -71,7 +71,7 @@ INLINE void weigh(Filter *s, Filter *front, float noise) {
     Actuator *fit = &s->actuator;
     float reference, missed = test_fit(s, &reference);
     float evidence = at_most(reference / (missed + noise), MOST_EVIDENCE);
-    fit->suspect = (fit->change < -1.15f && evidence > CONTRADICTED) || evidence > 2 * ACTUATOR_DISCOUNT;
+    fit->unconfirmed = (fit->change < -1.15f && evidence > CONTRADICTED) || evidence > 2 * ACTUATOR_DISCOUNT;
     evidence *= fit->change < -1.5f ? 1 / REVERSAL_DISCOUNT : 1 / ACTUATOR_DISCOUNT;
     fit->odds = clip(fit->odds * evidence, 1, 2 * ACTUATOR_ODDS);
     refit(s, 1 / (missed + noise + TINY));

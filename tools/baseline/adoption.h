@@ -18,7 +18,7 @@ INLINE void adopt_mode(const Filter *s, Mode *mode, float taken, float kept, flo
         PUT(mode->static_, a, at_rest);
         PUT(mode->drive, a, times(at_rest, (Phasor){1 - pole.re, -pole.im}));
     }
-    mode->trust += share * (mode->deserved - mode->trust);
+    mode->trust += share * (mode->proposed_trust - mode->trust);
 }
 
 INLINE void adopt(Filter *s, Filter *front) {

@@ -1,6 +1,10 @@
 """Holds each filter's kernel against the same filter in C, in one emulator.
 
 python tools/baseline/compare.py [--json] [--options=NAME] [--cflags=FLAGS] [KERNEL ...]
+
+The C starts each step from the kernel's own buffer, and must leave the same values. The floor is
+14 cycles for a divide or a root, and one for each other operation, value read and value changed. It
+counts a loop's reads and writes in every turn, so for the multi-mode filter it is a little high.
 """
 
 import argparse

@@ -7,7 +7,7 @@ INLINE float bounded(const Mode *mode, int i, float value) { return clip(value, 
 INLINE void weigh_actuator(Filter *s, Filter *front) { weigh(s, front, NOISE_FLOOR * window_noise(s)); }
 
 typedef struct {
-    float waiting, doubt;
+    float waiting, mismatch;
     Poll votes;
 } Tally;
 
@@ -22,7 +22,7 @@ INLINE void prove_mode(const Filter *s, Mode *mode, int m, Verdict verdict, floa
     float share = at_most(8 * proved, 1);
     EACH(i, 3) mode->proposed[i] += (mode->parameters[i] - mode->proposed[i]) * share;
     tally->waiting += mode->pending = at_least(proved, mode->pending * verdict.held) * kept;
-    tally->doubt += proved;
+    tally->mismatch += proved;
 }
 
 INLINE void prove(Filter *s, Filter *front) {
@@ -43,8 +43,8 @@ INLINE void prove(Filter *s, Filter *front) {
     EACH_MODE(prove_mode(s, mode, m, verdict, kept, &tally))
     count_votes(s, tally.votes);
     s->waiting = at_most(tally.waiting, 1);
-    s->doubt = tally.doubt;
-    s->waited = tally.doubt > 0 ? 0 : s->waited + 1;
+    s->mismatch = tally.mismatch;
+    s->waited = tally.mismatch > 0 ? 0 : s->waited + 1;
 }
 
 /* Gives the mode's negative variance. */
@@ -57,8 +57,8 @@ INLINE float vet(Mode *mode) {
         negative += below;
     }
     float size = squared(mode->proposed[1]) + squared(mode->proposed[2]);
-    float unsure = (variance(mode, 1) + variance(mode, 2)) * GAIN_DOUBT + WEAK_GAIN;
-    mode->deserved = size * (1 + WEAK_GAIN) / (size + unsure);
+    float unsure = (variance(mode, 1) + variance(mode, 2)) * GAIN_VARIANCES + WEAK_GAIN;
+    mode->proposed_trust = size * (1 + WEAK_GAIN) / (size + unsure);
     return negative;
 }
 
@@ -78,7 +78,7 @@ INLINE void judge(Filter *s, Filter *front) {
     float failure = at_most(energy->frozen * (1 / WORSE), energy->candidate * (1 / NOT_LEARNING));
     s->failed = at_least(above(failure / (energy->reference + TINY)), s->restarted);
 
-    s->doubt = at_most(s->doubt + fit->pending + fit->suspect + above(s->unproved * (1 / LINE)), 1) * (1 - s->rescaled);
+    s->mismatch = at_most(s->mismatch + fit->pending + fit->unconfirmed + above(s->unproved * (1 / LINE)), 1) * (1 - s->rescaled);
     s->undecided = s->waiting * at_most(s->unproved, 1);
     float ringing = s->waiting + at_most(s->admission.struck + s->admission.changing, 2);
     s->proof_needed = PROOF * (1 + ringing + (energy->input > 0 ? 0 : 2));

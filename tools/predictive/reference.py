@@ -1,4 +1,4 @@
-"""The problem that docs/control.md says `MPC` solves, written out densely and solved by DAQP."""
+"""The problem that `MPC` solves, written out densely and solved by DAQP."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Calibrates benches, puts each through the trials, and prints the table. It needs `cc`.
+"""Calibrates cantilevers, puts each through the trials, and prints the table. It needs `cc`.
 
 From tools/: python -m trials [--seed 7000] [--count 100] [--rigs FOLDER] [TRIAL ...]
 """
@@ -6,7 +6,7 @@ From tools/: python -m trials [--seed 7000] [--count 100] [--rigs FOLDER] [TRIAL
 from collections.abc import Sequence
 from pathlib import Path
 
-from stillbeam_host.simulation.benches import draw, record
+from stillbeam_host.simulation.cantilevers import draw, record
 
 from . import survey
 from .rehearsal import Rehearsal
@@ -15,9 +15,9 @@ from .trials import TRIALS, limit
 
 
 def _tried(seed: int, names: Sequence[str], folder: Path | None) -> dict[str, Figures]:
-    bench = draw(seed)
-    rig, _ = survey.calibrated(bench.rig, lambda: record(bench), folder, str(seed))
-    rehearsal = Rehearsal(bench, rig)
+    specimen = draw(seed)
+    rig, _ = survey.calibrated(specimen.rig, lambda: record(specimen), folder, str(seed))
+    rehearsal = Rehearsal(specimen, rig)
     return {name: TRIALS[name](rehearsal) for name in names}
 
 

@@ -1,4 +1,4 @@
-"""Seeded frames with a proof-mass damper on the roof. docs/stroke.md has their ranges."""
+"""Seeded frames with a proof-mass damper on the roof, for docs/results.md."""
 
 import math
 from dataclasses import replace

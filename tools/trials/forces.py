@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stillbeam_host.simulation.benches.bench import VOLTS, Bench
+from stillbeam_host.simulation.cantilevers.drawing import VOLTS, Cantilever
 
 from .rehearsal import Force, Subject
 
@@ -16,18 +16,18 @@ _MOST_FORCE = 10  # times the actuator's on the first mode
 Speed = Callable[[np.ndarray], np.ndarray | float]  # a factor on a machine's frequencies
 
 
-def newtons(bench: Bench, volts: float) -> float:
+def newtons(specimen: Cantilever, volts: float) -> float:
     """The force that does to the first mode what that drive does."""
-    return 2 * bench.random_force * volts / VOLTS
+    return 2 * specimen.random_force * volts / VOLTS
 
 
-def blows(bench: Subject, times: Sequence[float]) -> Force:
-    peak = bench.scenario()["impulse"] * math.pi / (2 * bench.period / 6)
+def blows(specimen: Subject, times: Sequence[float]) -> Force:
+    peak = specimen.scenario()["impulse"] * math.pi / (2 * specimen.period / 6)
 
     def force(t: np.ndarray) -> np.ndarray:
         total = np.zeros_like(t)
         for at in times:
-            start = bench.samples(at) * bench.ts / bench.period
+            start = specimen.samples(at) * specimen.ts / specimen.period
             during = slice(*np.searchsorted(t, [start, start + 1 / 6]))
             total[during] = peak * np.sin(6 * math.pi * (t[during] - start))
         return total
@@ -35,9 +35,9 @@ def blows(bench: Subject, times: Sequence[float]) -> Force:
     return force
 
 
-def random_force(bench: Subject, start: float, end: float, size: float = 1) -> Force:
-    values = np.random.default_rng([bench.seed, 1]).normal(size=round(6 * end) + 1)
-    values *= size * bench.random_force
+def random_force(specimen: Subject, start: float, end: float, size: float = 1) -> Force:
+    values = np.random.default_rng([specimen.seed, 1]).normal(size=round(6 * end) + 1)
+    values *= size * specimen.random_force
     return lambda t: values.take((6 * t).astype(int), mode="clip") * ((t > start) & (t < end))
 
 
@@ -59,22 +59,26 @@ def machine(
 
 
 def cancellable_tones(
-    bench: Bench, random: np.random.Generator, count: int, volts: float, speeds: Sequence[float]
+    specimen: Cantilever,
+    random: np.random.Generator,
+    count: int,
+    volts: float,
+    speeds: Sequence[float],
 ) -> list[tuple[float, float, float]]:
     """Tones a quarter of the first frequency apart, that need at most `volts` at any of the
-    `speeds`, read over 40 codes, and lie on no null of the actuator. Some benches have fewer."""
-    system, found = bench.linear(), []  # type: ignore[var-annotated]
-    highest = min(10, 0.2 * bench.period / bench.ts)
+    `speeds`, read over 40 codes, and lie on no null of the actuator. Some have fewer."""
+    system, found = specimen.linear(), []  # type: ignore[var-annotated]
+    highest = min(10, 0.2 * specimen.period / specimen.ts)
     for _ in range(200):
         ratio = random.uniform(0.5, highest)
-        hertz = bench.frequency_hz * ratio * np.outer([1, 0.88, 1.12], speeds).ravel()
+        hertz = specimen.frequency_hz * ratio * np.outer([1, 0.88, 1.12], speeds).ravel()
         pencils = 2j * math.pi * hertz[:, None, None] * np.eye(len(system.A)) - system.A
         responses = np.abs(system.C[0] @ np.linalg.solve(pencils, system.B[None]) + system.D[0])
         (driven, forced), *beside = responses.reshape(3, -1, 2).transpose(0, 2, 1)
-        size = min(volts * (driven / forced).min(), _MOST_CODES * bench.code / forced.max())
+        size = min(volts * (driven / forced).min(), _MOST_CODES * specimen.code / forced.max())
         if (
-            size * forced.min() > _LEAST_CODES * bench.code / count
-            and size < newtons(bench, _MOST_FORCE * VOLTS)
+            size * forced.min() > _LEAST_CODES * specimen.code / count
+            and size < newtons(specimen, _MOST_FORCE * VOLTS)
             and (driven > _NULL * np.minimum(beside[0][0], beside[1][0])).all()
             and all(abs(ratio - other) >= 0.25 for other, *_ in found)
         ):

@@ -1,4 +1,4 @@
-"""Calibrates frames with a proof-mass damper, and prints the table of docs/stroke.md.
+"""Calibrates frames with a proof-mass damper, and prints the table of docs/results.md.
 
 From tools/: python -m trials.frames [--seed 6000] [--count 40] [--unsensed] [--lqr] [TRIAL ...]
 It needs `cc`. In every figure less is better. Travels are in strokes, and times in periods.
@@ -43,21 +43,21 @@ def _kept(run: dict[str, Any]) -> Figures:
 
 
 def _blow(frame: Frame, strokes: float = STRUCK) -> Force:
-    usual = forces.blows(frame.bench, [_REST])
+    usual = forces.blows(frame.specimen, [_REST])
     return lambda t: usual(t) * (strokes / STRUCK)
 
 
 def strike(frame: Frame) -> Figures:
     run = frame.run(_REST + _WATCHED, _blow(frame))
-    periods = settling(frame.bench, run["deflection"], _REST, _WATCHED)
+    periods = settling(frame.specimen, run["deflection"], _REST, _WATCHED)
     return _kept(run) | {
         "settling": periods,
-        "settling, over the bound": periods / bound(frame.bench),
+        "settling, over the bound": periods / bound(frame.specimen),
     }
 
 
 def random_motion(frame: Frame) -> Figures:
-    force, late = forces.random_force(frame.bench, 5, _FORCED), frame.bench.samples(_BUILD_UP)
+    force, late = forces.random_force(frame.specimen, 5, _FORCED), frame.specimen.samples(_BUILD_UP)
     run, free = (frame.run(_FORCED, force, control=each) for each in (True, False))
     change = decibels(run["deflection"][late:], free["deflection"][late:])
     return _kept(run) | {"deflection, dB": change}
@@ -96,7 +96,7 @@ def _shaken(specimen: Specimen, shaking: excitation.Excitation) -> tuple[Measure
 
 def calibrating(frame: Frame) -> Figures:
     """The record, and the trial of the new rig, as the PC's simulation runs them."""
-    specimen = frame.bench
+    specimen = frame.specimen
     shakings = (
         excitation.uncontrolled(specimen.rig),
         excitation.controlled(frame.rig, specimen.frequency_hz),

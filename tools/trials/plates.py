@@ -1,4 +1,4 @@
-"""Calibrates plates, frames and collocated structures, and prints the table of docs/plates.md.
+"""Calibrates plates, frames and collocated structures, and prints the table of docs/results.md.
 
 From tools/: python -m trials.plates [--seed 5000] [--count 40] [--rigs FOLDER] [TRIAL ...]
 It needs `cc`. In every figure less is better, and times are in periods of the first mode.
@@ -42,7 +42,7 @@ def _loudest(specimen: Specimen, volts: np.ndarray) -> float:
 
 
 def strike(case: Case) -> Figures:
-    rehearsal, specimen = case.rehearsal, case.rehearsal.bench
+    rehearsal, specimen = case.rehearsal, case.rehearsal.specimen
     run = rehearsal.run(_REST + _WATCHED, forces.blows(specimen, [_REST]))
     best = bound(specimen, rehearsal.structure)
     resting = run["volts"][specimen.samples(5) : specimen.samples(_REST)]
@@ -55,9 +55,9 @@ def strike(case: Case) -> Figures:
 
 def _shaken(rehearsal: Rehearsal[Specimen]) -> tuple[Any, dict[str, Any], dict[str, Any], slice]:
     """The random force, the runs with and without control, and their part after the build-up."""
-    force = forces.random_force(rehearsal.bench, 5, _FORCED)
+    force = forces.random_force(rehearsal.specimen, 5, _FORCED)
     run, free = (rehearsal.run(_FORCED, force, control=each) for each in (True, False))
-    return force, run, free, slice(rehearsal.bench.samples(_BUILD_UP), None)
+    return force, run, free, slice(rehearsal.specimen.samples(_BUILD_UP), None)
 
 
 def random_force(case: Case) -> Figures:
@@ -89,7 +89,7 @@ def _cancellable_tones(specimen: Specimen) -> list[tuple[float, float, float]]:
 
 def tones(case: Case) -> Figures:
     """Only on plates with two sensors, which is as many as two actuators can still."""
-    rehearsal, specimen = case.rehearsal, case.rehearsal.bench
+    rehearsal, specimen = case.rehearsal, case.rehearsal.specimen
     if len(specimen.rig.sensors) != 2 or len(found := _cancellable_tones(specimen)) < 2:
         return {}
     force, late = forces.machine(found), specimen.samples(2 * _TONE_PERIODS / 3)
@@ -102,7 +102,7 @@ def tones(case: Case) -> Figures:
 
 def lowered(case: Case) -> Figures:
     """Each strike is followed by 2 s and 60 periods, of which the last 30 should be quiet."""
-    rehearsal, specimen = case.rehearsal, case.rehearsal.bench
+    rehearsal, specimen = case.rehearsal, case.rehearsal.specimen
     change, apart = {"frequency_factor": _LOWERED}, _WATCHED + 2 * specimen.frequency_hz
     force = forces.blows(specimen, [_REST, _REST + apart])
     run = rehearsal.run(_REST + 2 * apart, force, changes=[(_REST - 2, change)])
@@ -114,7 +114,7 @@ def lowered(case: Case) -> Figures:
 
 
 def close_modes(case: Case) -> Figures:
-    rehearsal, specimen = case.rehearsal, case.rehearsal.bench
+    rehearsal, specimen = case.rehearsal, case.rehearsal.specimen
     force = forces.blows(specimen, [_REST])
     run, free = (rehearsal.run(_REST + _RINGING, force, control=each) for each in (True, False))
 

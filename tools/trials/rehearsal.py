@@ -13,7 +13,7 @@ import numpy as np
 
 from stillbeam.companion import FAULTS, offset, registers
 from stillbeam_host.rig import Assembly, Rig
-from stillbeam_host.simulation.benches.bench import LOAD, Bench
+from stillbeam_host.simulation.cantilevers.drawing import LOAD, Cantilever
 from stillbeam_host.simulation.linear import Linear, linear
 from stillbeam_host.simulation.plant import cantilever
 from stillbeam_host.simulation.structure import Structure
@@ -24,7 +24,7 @@ from .specimens import Specimen
 SUBSTEPS = 8  # the force is held for this part of a sample
 
 Force = Callable[[np.ndarray], np.ndarray]  # newtons, at times in periods
-Subject = Bench | Specimen
+Subject = Cantilever | Specimen
 _Kind = TypeVar("_Kind", bound=Subject)
 _WHOLE = ("states", "sensors", "actuators", "whole_delay", "watched", "places")
 _REAL = ("gain", "hysteresis", "play_volts")
@@ -44,7 +44,7 @@ class _Loop(ctypes.Structure):
 
 
 class Program(NamedTuple):
-    """A C function of the four buffers that bench.c names, and their values at the start."""
+    """A C function of the four buffers that rehearsal.c names, and their values at the start."""
 
     step: Any
     buffers: Mapping[str, Sequence[float]]
@@ -80,23 +80,23 @@ def _places(structure: Structure, system: Linear) -> tuple[np.ndarray, np.ndarra
 class Rehearsal(Generic[_Kind]):
     """One structure and one rig, for any number of runs."""
 
-    def __init__(self, bench: _Kind, rig: Rig) -> None:
-        self.bench, self.rig, self.structure = bench, rig, bench.structure()
+    def __init__(self, specimen: _Kind, rig: Rig) -> None:
+        self.specimen, self.rig, self.structure = specimen, rig, specimen.structure()
         wiring = Assembly(rig, "numpy").wiring
         ((kernel, blocks),) = wiring.stages(wiring.estimators[0], wiring.controllers[0], fuse=True)
         self._blocks = dict(zip(("codes", "io", "estimator", "controller"), blocks, strict=True))
         buffers = {name: block.buffer for name, block in self._blocks.items()}
         self._program = Program(native.step(kernel), buffers)
-        self._run = native.library(Path(__file__).with_name("bench.c").read_text()).run
+        self._run = native.library(Path(__file__).with_name("rehearsal.c").read_text()).run
         self._plants: dict[tuple, dict[str, Any]] = {}
 
     def _plant(self, later: float = 0, **change: Any) -> dict[str, Any]:
         """`later` is a further delay, in periods."""
         if (key := (later, *change.items())) not in self._plants:
-            bench, system = self.bench, linear(changed(self.structure, **change))
-            whole, part = divmod(system.delay_s + later * bench.period, bench.ts)
-            (early, old), (late, new) = system.held(part), system.held(bench.ts - part)
-            moved, pushed = system.held(bench.ts / SUBSTEPS)
+            specimen, system = self.specimen, linear(changed(self.structure, **change))
+            whole, part = divmod(system.delay_s + later * specimen.period, specimen.ts)
+            (early, old), (late, new) = system.held(part), system.held(specimen.ts - part)
+            moved, pushed = system.held(specimen.ts / SUBSTEPS)
             powers = [np.linalg.matrix_power(moved, age) for age in reversed(range(SUBSTEPS))]
             rms, tip = _places(self.structure, system)
             self._plants[key] = {
@@ -119,7 +119,7 @@ class Rehearsal(Generic[_Kind]):
         effects, noise = self.structure.effects, self.structure.noise
         hum = np.outer(np.sin(2 * math.pi * effects["hum_hz"] * seconds), effects["hum"])
         flaws = effects["offset"] + hum
-        flaws += np.random.default_rng(self.bench.seed).normal(0, noise, hum.shape)
+        flaws += np.random.default_rng(self.specimen.seed).normal(0, noise, hum.shape)
         return flaws / [each.scale for each in self.rig.sensors]
 
     def run(
@@ -139,14 +139,14 @@ class Rehearsal(Generic[_Kind]):
         Each change is a time and what holds from then on: the arguments of `_plant` and `changed`,
         or a `gain` on all that the actuators do. A `program` runs in place of the rig's.
         """
-        bench, program = self.bench, program or self._program
-        count = bench.samples(periods)
+        specimen, program = self.specimen, program or self._program
+        count = specimen.samples(periods)
         sensors, actuators, effects = self.rig.sensors, self.rig.actuators, self.structure.effects
-        seconds = bench.ts * np.arange(count)
+        seconds = specimen.ts * np.arange(count)
         flaws = self._flaws(seconds)
         if added_codes:
-            flaws += added_codes(seconds / bench.period)[:, None]
-        fine = (np.arange(count * SUBSTEPS) + 0.5) * (bench.ts / SUBSTEPS / bench.period)
+            flaws += added_codes(seconds / specimen.period)[:, None]
+        fine = (np.arange(count * SUBSTEPS) + 0.5) * (specimen.ts / SUBSTEPS / specimen.period)
         buffers: dict[str, array] = {
             name: array("i" if name == "codes" else "f", values)
             for name, values in program.buffers.items()
@@ -177,7 +177,7 @@ class Rehearsal(Generic[_Kind]):
             "cells": np.array(cells, np.uintp), "added_codes": flaws,
         }  # fmt: skip
 
-        starts = [0, *(bench.samples(at) for at, _ in changes), count]
+        starts = [0, *(specimen.samples(at) for at, _ in changes), count]
         for first, end, (_, change) in zip(starts, starts[1:], [(0, {}), *changes], strict=False):
             shape = {key: value for key, value in change.items() if key != "gain"}
             values = fields | self._plant(**shape) | {"gain": change.get("gain", 1)}

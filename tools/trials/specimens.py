@@ -1,4 +1,4 @@
-"""Seeded structures that are not cantilevers. docs/plates.md has their ranges."""
+"""Seeded structures that are not cantilevers, for docs/results.md."""
 
 import math
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 
 from stillbeam_host import rig as rigs
 from stillbeam_host.board.measuring import excitation
+from stillbeam_host.simulation.cantilevers.drawing import Timed
 from stillbeam_host.simulation.linear import Linear, linear, true_modes
 from stillbeam_host.simulation.plant.world import World
 from stillbeam_host.simulation.shaking import shaken
@@ -23,7 +24,7 @@ _SENSOR_PINS, _ACTUATOR_PINS = ("PA1", "PA2", "PA3"), ("PA4", "PA5")
 
 
 @dataclass(frozen=True)
-class Specimen:
+class Specimen(Timed):
     """`keys` are a scenario file's, less the rig and the events. `table` is the rig's, with a rough
     guess and no calibration. `random_force` is in newtons RMS, where the structure is struck."""
 
@@ -34,13 +35,6 @@ class Specimen:
     keys: dict[str, Any]
     table: dict[str, Any]
     random_force: float
-
-    @property
-    def period(self) -> float:
-        return 1 / self.frequency_hz
-
-    def samples(self, periods: float) -> int:
-        return round(periods * self.period / self.ts)
 
     @cached_property
     def rig(self) -> rigs.Rig:

@@ -1,4 +1,4 @@
-"""The trials that docs/machines.md describes. Each returns its figures, where less is better."""
+"""The trials that docs/results.md describes. Each returns its figures, where less is better."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam_host.simulation.benches.bench import Bench
+from stillbeam_host.simulation.cantilevers.drawing import Cantilever
 
 from . import forces
 from .measures import decibels, moving_rms, settling, time_to_stay_under
@@ -19,8 +19,8 @@ _STATE, _TONES = "io.state", [f"estimator.tone{at}.sure" for at in range(4)]
 _PUMP_VOLTS, _PUMP_RAMPS = (15, 45), (0, 0, 3, 10, 30)
 
 
-def _random(bench: Bench, purpose: int) -> np.random.Generator:
-    return np.random.default_rng([bench.seed, purpose])
+def _random(specimen: Cantilever, purpose: int) -> np.random.Generator:
+    return np.random.default_rng([specimen.seed, purpose])
 
 
 def _wandering(t: np.ndarray) -> np.ndarray:
@@ -31,35 +31,35 @@ def _both(first: Force, second: Force) -> Force:
     return lambda t: first(t) + second(t)
 
 
-def _pump(bench: Bench, size: float = 1, start: float = 5, stop: float = math.inf) -> Force:
-    random = _random(bench, 2)
+def _pump(specimen: Cantilever, size: float = 1, start: float = 5, stop: float = math.inf) -> Force:
+    random = _random(specimen, 2)
     ratio = random.uniform(0.6, 1.6)
-    size *= forces.newtons(bench, math.exp(random.uniform(*np.log(_PUMP_VOLTS))))
+    size *= forces.newtons(specimen, math.exp(random.uniform(*np.log(_PUMP_VOLTS))))
     phases = random.uniform(0, 6.28, 2)
     tones = [(ratio, size, phases[0]), (2 * ratio, size / 2, phases[1])]
     return forces.machine(tones, _wandering, start, random.choice(_PUMP_RAMPS), stop)
 
 
 def _against_none(
-    rehearsal: Rehearsal[Bench], periods: float, force: Force, **options: Any
+    rehearsal: Rehearsal[Cantilever], periods: float, force: Force, **options: Any
 ) -> tuple[dict[str, Any], np.ndarray]:
     free = rehearsal.run(periods, force, control=False, **options)["reading"]
     return rehearsal.run(periods, force, **options), free
 
 
-def pump(rehearsal: Rehearsal[Bench], size: float = 1, changes: Sequence = ()) -> Figures:
-    bench = rehearsal.bench
-    run, free = _against_none(rehearsal, LENGTH, _pump(bench, size), changes=changes)
-    worst, worst_free = (moving_rms(bench, each, 5).max() for each in (run["reading"], free))
-    late = bench.samples(LAST_THIRD)
+def pump(rehearsal: Rehearsal[Cantilever], size: float = 1, changes: Sequence = ()) -> Figures:
+    specimen = rehearsal.specimen
+    run, free = _against_none(rehearsal, LENGTH, _pump(specimen, size), changes=changes)
+    worst, worst_free = (moving_rms(specimen, each, 5).max() for each in (run["reading"], free))
+    late = specimen.samples(LAST_THIRD)
     return {
         "worst five periods, dB": 20 * math.log10(worst / worst_free),
         "last third, dB": decibels(run["reading"][late:], free[late:]),
     }
 
 
-def random_force(rehearsal: Rehearsal[Bench]) -> Figures:
-    force = forces.random_force(rehearsal.bench, 5, 605)
+def random_force(rehearsal: Rehearsal[Cantilever]) -> Figures:
+    force = forces.random_force(rehearsal.specimen, 5, 605)
     run = rehearsal.run(605, force, watched=[_STATE, *_TONES])
     return {
         "pauses or trips": run[_STATE].any() or bool(run["fault"]),
@@ -67,45 +67,50 @@ def random_force(rehearsal: Rehearsal[Bench]) -> Figures:
     }
 
 
-def blows(rehearsal: Rehearsal[Bench], **change: float) -> Figures:
-    """Half the benches change just before the first blow, and the others at the start."""
-    bench = rehearsal.bench
-    force, changes = forces.blows(bench, range(5, 185, 30)), [(bench.seed % 2 * 4.5 + 0.2, change)]
+def blows(rehearsal: Rehearsal[Cantilever], **change: float) -> Figures:
+    """Half the cantilevers change just before the first blow, and the others at the start."""
+    specimen = rehearsal.specimen
+    force, changes = (
+        forces.blows(specimen, range(5, 185, 30)),
+        [(specimen.seed % 2 * 4.5 + 0.2, change)],
+    )
     run, free = _against_none(rehearsal, 185, force, changes=changes, watched=_TONES)
     if not change:
         return {"invents a tone": any(run[each].any() for each in _TONES)}
     if 0 < change.get("strength", change.get("gain", 0)) <= 2:
-        return {"third blow settles, periods": settling(bench, run["tip"], 65)}
-    third = bench.samples(65)
+        return {"third blow settles, periods": settling(specimen, run["tip"], 65)}
+    third = specimen.samples(65)
     return {"last four blows, dB": decibels(run["reading"][third:], free[third:])}
 
 
-def spikes(rehearsal: Rehearsal[Bench]) -> Figures:
-    bench = rehearsal.bench
+def spikes(rehearsal: Rehearsal[Cantilever]) -> Figures:
+    specimen = rehearsal.specimen
 
     def added_codes(t: np.ndarray) -> np.ndarray:
-        codes, every = np.zeros_like(t), bench.samples(4)
-        codes[every::every] = 1024 * _random(bench, 3).choice([-1, 1], len(codes[every::every]))
+        codes, every = np.zeros_like(t), specimen.samples(4)
+        codes[every::every] = 1024 * _random(specimen, 3).choice([-1, 1], len(codes[every::every]))
         return codes
 
     return {"V RMS": rehearsal.run(120, np.zeros_like, added_codes=added_codes)["u"].std()}
 
 
-def drift(rehearsal: Rehearsal[Bench]) -> Figures:
+def drift(rehearsal: Rehearsal[Cantilever]) -> Figures:
     volts = rehearsal.run(LENGTH, np.zeros_like, added_codes=lambda t: 5 * t)["u"]
-    return {"V DC": abs(volts[rehearsal.bench.samples(LAST_THIRD) :].mean())}
+    return {"V DC": abs(volts[rehearsal.specimen.samples(LAST_THIRD) :].mean())}
 
 
 def tones(
-    rehearsal: Rehearsal[Bench],
+    rehearsal: Rehearsal[Cantilever],
     purpose: int,
     count: int = 1,
     speed: forces.Speed = lambda _: 1,
     speeds: Sequence[float] = (1,),
 ) -> Figures:
-    """A bench that has no room for such tones gives no figures."""
-    bench, n = rehearsal.bench, rehearsal.bench.samples
-    found = forces.cancellable_tones(bench, _random(bench, purpose), count, 30 / count, speeds)
+    """A specimen that has no room for such tones gives no figures."""
+    specimen, n = rehearsal.specimen, rehearsal.specimen.samples
+    found = forces.cancellable_tones(
+        specimen, _random(specimen, purpose), count, 30 / count, speeds
+    )
     if len(found) < count:
         return {}
     run, free = _against_none(rehearsal, LENGTH + 50, forces.machine(found, speed, stop=LENGTH))
@@ -113,33 +118,39 @@ def tones(
     quiet = 10 ** (-12 / 20) * np.sqrt(np.mean(free[n(80) : first_half] ** 2))
     return {
         "last third, dB": decibels(run["reading"][late], free[late]),
-        "stays 12 dB down, periods": time_to_stay_under(bench, run["reading"][:first_half], quiet),
+        "stays 12 dB down, periods": time_to_stay_under(
+            specimen, run["reading"][:first_half], quiet
+        ),
         "V RMS": run["u"][n(LENGTH + 40) :].std(),
     }
 
 
-def struck(rehearsal: Rehearsal[Bench]) -> Figures:
-    bench = rehearsal.bench
-    if not (found := forces.cancellable_tones(bench, _random(bench, 4), 1, 30, [1])):
+def struck(rehearsal: Rehearsal[Cantilever]) -> Figures:
+    specimen = rehearsal.specimen
+    if not (found := forces.cancellable_tones(specimen, _random(specimen, 4), 1, 30, [1])):
         return {}
-    tone, blow = forces.machine(found), forces.blows(bench, [80])
+    tone, blow = forces.machine(found), forces.blows(specimen, [80])
     both, alone, silent = (rehearsal.run(110, f)["tip"] for f in (_both(tone, blow), tone, blow))
-    return {"times as long": settling(bench, both - alone, 80) / settling(bench, silent, 80)}
+    return {"times as long": settling(specimen, both - alone, 80) / settling(specimen, silent, 80)}
 
 
-def default_rig(rehearsal: Rehearsal[Bench]) -> Figures:
+def default_rig(rehearsal: Rehearsal[Cantilever]) -> Figures:
     """The drive that remains well after blows, a pump and a random force have ended."""
-    bench, rehearsal = rehearsal.bench, Rehearsal(rehearsal.bench, rehearsal.bench.rig)
-    start = max(3 * bench.frequency_hz, 15 * bench.frequency_hz / bench.guess_hz) + 15
+    specimen, rehearsal = rehearsal.specimen, Rehearsal(rehearsal.specimen, rehearsal.specimen.rig)
+    start = max(3 * specimen.frequency_hz, 15 * specimen.frequency_hz / specimen.guess_hz) + 15
     stop = start + LENGTH
-    end = stop + 2 * bench.frequency_hz + 40
-    struck_often = forces.blows(bench, [start + at for at in range(0, LENGTH, 30)])
-    shaken = struck_often, _pump(bench, 1, start, stop), forces.random_force(bench, start, stop)
-    volts = [rehearsal.run(end, force)["u"][bench.samples(end - 10) :] for force in shaken]
-    return {"left driven, V RMS": max(moving_rms(bench, each, 5).max() for each in volts)}
+    end = stop + 2 * specimen.frequency_hz + 40
+    struck_often = forces.blows(specimen, [start + at for at in range(0, LENGTH, 30)])
+    shaken = (
+        struck_often,
+        _pump(specimen, 1, start, stop),
+        forces.random_force(specimen, start, stop),
+    )
+    volts = [rehearsal.run(end, force)["u"][specimen.samples(end - 10) :] for force in shaken]
+    return {"left driven, V RMS": max(moving_rms(specimen, each, 5).max() for each in volts)}
 
 
-TRIALS: dict[str, Callable[[Rehearsal[Bench]], Figures]] = {
+TRIALS: dict[str, Callable[[Rehearsal[Cantilever]], Figures]] = {
     "steady": partial(tones, purpose=4),
     "three": partial(tones, purpose=5, count=3),
     "step": partial(tones, purpose=6, speed=lambda t: 1 + 0.1 * (t > LENGTH / 2), speeds=(1, 1.1)),

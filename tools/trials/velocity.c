@@ -1,4 +1,4 @@
-// Velocity feedback on each collocated pair, as a step for bench.c. velocity.py fills the cells.
+// Velocity feedback on each collocated pair, as a step for rehearsal.c. velocity.py fills the cells.
 #include <math.h>
 
 enum { ADC = 0, DAC = 4 };

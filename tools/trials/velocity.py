@@ -67,7 +67,7 @@ def runs(
     rehearsal: Rehearsal[Specimen], periods: float, force: Force, most_volts: float
 ) -> Iterator[dict[str, Any]]:
     """Of settings that keep the margin and that RMS drive, with the strongest for each filter."""
-    specimen, first = rehearsal.bench, rehearsal.structure.modes[0]
+    specimen, first = rehearsal.specimen, rehearsal.structure.modes[0]
     angles, pairs = _angles(specimen), len(specimen.rig.actuators)
     paths = specimen.linear().sampled_paths(angles / (2 * np.pi * specimen.ts), specimen.ts)
     lowest, back = 2 * np.pi * specimen.ts / specimen.period, np.exp(-1j * angles)[:, None, None]

@@ -3,6 +3,7 @@
 from ..core.checks import count, flat, positive
 from ..core.controller import Controller
 from ..core.engines import SOURCE, Kernel, load
+from ..core.estimator import Estimator
 from ..core.layout import SYMMETRIC, offset
 
 TYPE_CHECKING = False
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
 
     from typing_extensions import TypeVar
 
-    from ..core.estimator import Estimator
     from ..estimators.single_mode import ModeEstimator
 
     Input = TypeVar("Input", default=float)
@@ -41,6 +41,7 @@ class LQR(Regulator[Input]):
     From those, and from `ModelEKF`, it also takes K itself as `gain`.
     """
 
+    PLANS = False
     TUNING: tuple = _TUNING
     limits: "Any"
     effort: float
@@ -48,11 +49,11 @@ class LQR(Regulator[Input]):
     R: "Any"
     setpoint: float
 
-    @staticmethod
-    def form(estimator: "Any") -> "Any":
-        """The class that `LQR(estimator)` makes: this one, or a subclass in a file beside it."""
-        suffix = getattr(estimator, "LQR_FORM", "")
-        return load(__name__[len("stillbeam.") :] + suffix, "LQR") if suffix else LQR
+    @classmethod
+    def form(cls, estimator: "Any") -> "Any":
+        """The class that it makes for that estimator, which names the module."""
+        module = getattr(estimator, "FORMS", Estimator.FORMS)[cls.PLANS]
+        return load(__name__[len("stillbeam.") : -len("lqr")] + module, ("LQR", "MPC")[cls.PLANS])
 
     def __new__(cls, estimator: "Any" = None, *rest: "Any", **named: "Any") -> "Any":
         kind = cls.form(estimator) if cls is cls.form(None) else cls

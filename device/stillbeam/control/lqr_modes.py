@@ -2,8 +2,8 @@
 
 import math
 
-from ..core.checks import flat, interval, number
-from ..core.controller import Controller
+from ..core.checks import flat, number
+from ..core.controller import Controller, intervals
 from ..core.engines import Kernel
 from ..core.layout import phasors, table
 from ..estimators.disturbance.tone_layout import TONES
@@ -100,10 +100,8 @@ class LQR(lqr.LQR):
     def _checked(self, name: str, value: "Any") -> "Any":
         if name == "damping":
             return [number(name, each, 0) for each in flat(value)]
-        if name == "limits" and self.outputs > 1:
-            ends = flat(value)
-            pairs = (ends[:2], ends[2:]) if len(ends) == 4 else (value, value)
-            return [interval(name, each) for each in pairs]
+        if name == "limits":
+            return intervals(name, value, self.outputs)
         if name == "cancel":
             band = (0, _EVERYWHERE * value) if value is True or value is False else flat(value)
             low, high = [number(name, each) for each in band] if len(band) == 2 else (0, -1)

@@ -15,8 +15,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..core.ops import Fields
 
-_MOST_SPLITS = 400  # as for the filter
-
 
 def _solve(s: "Fields", estimate: "Fields") -> None:
     followed = modes(estimate)
@@ -31,7 +29,6 @@ def _solve(s: "Fields", estimate: "Fields") -> None:
 
 def wishes(s: "Fields", estimate: "Fields") -> list:
     """Each actuator's volts, before they are clamped."""
-    s.most_splits = _MOST_SPLITS
     # The estimator never tends a tone on the sample on which it changes its model.
     s.planning, s.aiming, s.reaching = estimate.tended, estimate.aimed, estimate.reached
     turns: tuple = (("planning", plan), ("aiming", aim))

@@ -44,11 +44,7 @@ class MPC(Regulator[Input]):
     one, and also `rate_limits`, `output_limits` and `moves`.
     """
 
-    @staticmethod
-    def form(estimator: "Any") -> "Any":
-        """The class that `MPC(estimator)` makes: this one, or a subclass in a file beside it."""
-        suffix = getattr(estimator, "LQR_FORM", "")
-        return load(__name__[len("stillbeam.") :] + suffix, "MPC") if suffix else MPC
+    PLANS = True
 
     if TYPE_CHECKING:
 

@@ -22,7 +22,6 @@ TOLERANCE = 1e-6  # of the limits' range, summed over the horizon
 BOLD_SWEEPS = 4  # they change every move at once, which is quick but can go round in circles
 SLOWEST_POLE = 0.998
 LEAST_AUTHORITY = 1e-7  # float32's precision
-MOST_SPLITS = 90  # with a limit, the compiler keeps the sweeps compact
 
 
 def terminal_weight(s: "Fields", problem: Problem, riccati: Riccati) -> None:
@@ -126,7 +125,6 @@ def solve(s: "Fields", mode: "Fields") -> None:
 
 
 def step(s: "Fields", mode: "Fields", horizon: int, iterations: int) -> None:
-    s.most_splits = MOST_SPLITS
     when_changed(s, mode, solve)
     c1, c2 = dot(s.to_companion, mode.state * mode.gain_trust)
     steady = s.steady * mode.gain_trust

@@ -7,8 +7,6 @@ from .mpc_layout import Sizes
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..core.ops import Array, Fields, Scalar
-
-_MOST_SPLITS = 90  # with a limit, the compiler keeps all but the loops compact
 _CHANGED = 1e-6  # of the gain
 
 
@@ -24,7 +22,7 @@ def _nearest_setpoint(s: "Fields") -> "Scalar":
 
 
 def step(s: "Fields", estimate: "Fields", numbers: tuple) -> None:
-    sizes, s.most_splits = Sizes(numbers), _MOST_SPLITS
+    sizes = Sizes(numbers)
 
     def advance(s: "Fields", x: "Array", u: "Array") -> tuple:
         x = dot(s.A, x) + dot(s.B, u)

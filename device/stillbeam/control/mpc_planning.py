@@ -1,6 +1,15 @@
-"""What the forms of `MPC` for a whole model add to those of `LQR`."""
+"""What the forms of `MPC` for a whole model add to those of `LQR`.
 
-from ..core.checks import count, flat, interval, number
+The input is u = -K x + c, and the cost is the sum of c'(R + B'PB)c: all that the departures c add
+to the regulator's. With a given gain, or from `MultiModeEKF`, it is the sum of c'c. Within a stage
+c is constant, so with `moves = horizon` this is the textbook problem with Riccati's final weight.
+
+Each output has one slack, which widens its limits over the whole horizon. Passing a limit by some
+amount costs 10,000 times as much as the cheapest departure that moves the output that far.
+"""
+
+from ..core.checks import count, flat, number
+from ..core.controller import interval
 from ..core.engines import Kernel
 from ..core.layout import length
 from .mpc_layout import Sizes, layout

@@ -1,6 +1,6 @@
 """What the controllers with a fixed gain share: `ModalControl`, and the linear form of `LQR`."""
 
-from ..core.checks import flat, interval
+from ..core.controller import intervals
 from ..estimators.linear.model import matrix, rows_of
 
 TYPE_CHECKING = False
@@ -17,10 +17,7 @@ def checked(name: str, value: "Any", layout: tuple) -> list:
     _, outputs, states = layout[1]
     if name == "gain":
         return matrix(name, value, outputs, states)
-    ends = flat(value)
-    if len(ends) == 2 * outputs > 2:
-        return [interval(name, ends[i : i + 2]) for i in range(0, len(ends), 2)]
-    return [interval(name, value)] * outputs
+    return intervals(name, value, outputs)
 
 
 def tuning(controller: "Any") -> "dict[str, Any]":

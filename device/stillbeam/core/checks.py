@@ -38,13 +38,3 @@ def count(name: str, value: "Any", low: int, high: int = 1 << 24) -> int:
     if not isinstance(value, bool) and number(name, value) % 1 == 0 and low <= value <= high:
         return int(value)
     raise ValueError("%s must be a whole number from %d to %d, not %r" % (name, low, high, value))
-
-
-def interval(name: str, value: "Any") -> "list[float]":
-    """(low, high), from a pair or from one number for both sides of zero."""
-    ends = [number(name, end) for end in flat(value)]
-    if len(ends) == 1:
-        ends = [-ends[0], ends[0]]
-    if len(ends) != 2 or not ends[0] <= 0 <= ends[1] or ends[0] == ends[1]:
-        raise ValueError("%s must be positive, or (low, high) around 0, not %r" % (name, value))
-    return ends

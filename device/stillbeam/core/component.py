@@ -28,6 +28,7 @@ class Component(Block):
     execute: "Any"
     _built = False
     _deferring = False  # while a rig makes its parts: the loop steps them, with code of its own
+    _misfit: "Any" = None  # a loop sets it: tells of a part whether it fails to fit the readings
     _start: "Any" = None  # the buffer as constructed, kept from just before its first change
 
     def __init__(self, kernel: "Kernel", engine: "str | None") -> None:
@@ -124,6 +125,10 @@ class Component(Block):
 
     if SOURCE == "numpy":
 
+        def designed(self) -> "dict[str, Any]":
+            """Keyword arguments with which a board builds it without design code."""
+            return {}
+
         def __dir__(self) -> "list[str]":
             return sorted({*super().__dir__(), *self.tuning})
 
@@ -131,7 +136,7 @@ class Component(Block):
             """A copy belongs to no loop, and finds its own code."""
             state = super().__getstate__()
             state.pop("deliver", None)
-            state.pop("_loop", None)
+            state.pop("_misfit", None)
             state["execute"] = self._asked()
             return state
 

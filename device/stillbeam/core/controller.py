@@ -1,6 +1,6 @@
 """What every controller offers to users and to the loop."""
 
-from .checks import interval, number
+from .checks import flat, number
 from .component import Component
 from .engines import SOURCE
 
@@ -12,6 +12,24 @@ if TYPE_CHECKING:
     from .estimator import Estimator
 
 
+def interval(name: str, value: "Any") -> "list[float]":
+    """(low, high), from a pair or from one number for both sides of zero."""
+    ends = [number(name, end) for end in flat(value)]
+    if len(ends) == 1:
+        ends = [-ends[0], ends[0]]
+    if len(ends) != 2 or not ends[0] <= 0 <= ends[1] or ends[0] == ends[1]:
+        raise ValueError("%s must be positive, or (low, high) around 0, not %r" % (name, value))
+    return ends
+
+
+def intervals(name: str, value: "Any", outputs: int) -> "list[list[float]]":
+    """One interval for each output, from a pair for each or from one for all."""
+    ends = flat(value)
+    if len(ends) == 2 * outputs > 2:
+        return [interval(name, ends[at : at + 2]) for at in range(0, len(ends), 2)]
+    return [interval(name, value)] * outputs
+
+
 class Controller(Component):
     """The kernel takes the controller's buffer, which begins with its outputs, and the estimator's.
 
@@ -21,6 +39,8 @@ class Controller(Component):
     # For each tone its buffer gives `unreached`, the angle a sample of one that it leaves, and
     # `failing`, which is 1 if more is left of one than it means to. The supervisor sets `withheld`.
     CANCELS = False
+    # Its buffer has `applied`: each output, which the loop scales by the share that passes.
+    TRACKS_DRIVE = False
     outputs = 1
     predictor: "Any" = None  # a component that the controller reads in the estimator's place
 

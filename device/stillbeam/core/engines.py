@@ -15,7 +15,19 @@ ENGINES = ("thumb", SOURCE, "scalar")  # best first
 _PACKAGE = "stillbeam."
 
 preferred: "str | None" = None  # stands in for `engine=None`; the shared tests set it
-compiler: "Callable | None" = None  # on a PC, the host package sets it
+compiler: "Callable | None" = None  # on a PC, the companion sets it
+
+if SOURCE == "numpy":
+    offers: "dict[str, Callable]" = {}  # what else the companion does for the library
+
+    def offered(name: str) -> "Callable | None":
+        """None if the library was copied without its companion."""
+        if not offers:
+            from importlib.metadata import entry_points
+
+            for plugin in entry_points(group="stillbeam"):
+                plugin.load()
+        return offers.get(name)
 
 
 def load(module: str, name: str) -> "Any":

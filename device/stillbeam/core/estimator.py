@@ -31,7 +31,7 @@ HEALTH = (
 EVIDENCE = (
     "probed",  # above 0 while the input is the supervisor's probe alone
     "fits",  # 1 or -1, once the answer to that has or has not fitted the model
-    "doubt",  # 1 while another model would explain the readings better
+    "mismatch",  # 1 while another model would explain the readings better
     "undecided",  # 1 while only a pause can tell a mode that rings from a tone
     "revisions",  # counts the changes of the model
     "tone_count",
@@ -46,13 +46,14 @@ class Estimator(Component):
     The first of their values is in the first sensor's units: the loop trips if it runs away.
     """
 
-    LQR_FORM = ""  # "_linear" stands for control/lqr_linear.py
+    FORMS: tuple = ("lqr", "mpc")  # the modules in control/ whose LQR and MPC work from it
     ESTIMATES: tuple = ()  # the attributes that `run` returns
     # What the loop's supervisor and fault checks may count on.
     ADAPTS = False  # it learns the structure, so a probe can mend its model
     CALIBRATED = False  # it starts from a measured model, and has the fields of EVIDENCE
     # It has the fields that runtime/misfit_equations.py reads, and begins anew if `tracking` is 0.
     LISTENS = False
+    guess_hz = 0.0  # roughly the lowest mode's frequency, if it knows that
     reported: tuple = ()
     sensors = 1
     inputs = 1

@@ -4,7 +4,7 @@ NumPy spends far longer on calling an operation than on a few elements. `engine=
 runs the equations as they are written, and so does `stillbeam check`. No board gets this file.
 """
 
-import importlib
+from .engines import offered
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,12 +25,8 @@ class Unrolled:
 
     def code(self) -> "Callable":
         if self._code is None:
-            try:
-                compiler = importlib.import_module("stillbeam_host.compiler.unrolling")
-            except ModuleNotFoundError:  # the library was copied without its companion
-                self._code = self._kernel.source()
-            else:
-                self._code = compiler.unroll(self._kernel)
+            unroll = offered("unroll")
+            self._code = unroll(self._kernel) if unroll else self._kernel.source()
         return self._code
 
     def __call__(self, *handles: "Any") -> None:

@@ -125,7 +125,6 @@ class ModeEstimator(Estimator):
     def __repr__(self) -> str:
         text = "<%s %.5g Hz, damping %.3g, gain %.4g" % ((type(self).__name__,) + self._modal())
         skipped = ", %d skipped" % self.skipped if self.skipped else ""
-        loop: Any = getattr(self, "_loop", None)
-        if math.isnan(self.frequency_hz) or (loop and loop.estimator is self and loop._misfit()):
+        if math.isnan(self.frequency_hz) or (self._misfit and self._misfit(self)):
             skipped += ", does not fit: run stillbeam calibrate"
         return "%s%s%s; %s>" % (text, ", quiet" if self.quiet else "", skipped, self.engine)

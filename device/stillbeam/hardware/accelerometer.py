@@ -4,17 +4,16 @@
 the fault, and then leaves the bus alone until `connect`.
 """
 
-import pyb
-
-from ..runtime.registers import READ_BITS, WRAP
+from ..runtime.registers import FROZEN_US, READ_BITS, WRAP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-_FROZEN_US = 50_000  # five samples at the slowest rate
-_SETTLING_MS = 50
+    from .portable import Machine
+
+_SETTLING_US = 50_000
 
 
 class Accelerometer:
@@ -24,9 +23,12 @@ class Accelerometer:
     high byte at `high` + 2 * axis.
     """
 
-    IDENTITY: "tuple[int, int]"  # the register, and what it holds
+    IDENTITY: "tuple[int, ...]"  # the register, then all that it may hold
 
-    def __init__(self, settings: tuple, bits: int, size: int, low: int, high: int) -> None:
+    def __init__(
+        self, hardware: "Machine", settings: tuple, bits: int, size: int, low: int, high: int
+    ) -> None:
+        self._hardware = hardware
         self._settings, self._bits, self._low, self._high = settings, bits, low, high
         self._data = bytearray(size)
         self._bus_error = RuntimeError("sensor bus error")
@@ -49,23 +51,24 @@ class Accelerometer:
             """Fill `_data`. True if the sample is new."""
             raise NotImplementedError
 
+    def _settings_of(self, identity: int) -> tuple:
+        return self._settings
+
     def connect(self) -> None:
-        """Set the chip up, unless it is working."""
-        if not self._error:
-            return
+        """Set the bus and the chip up afresh."""
         self._error, self._stale_since = self._bus_error, None
-        register, expected = self.IDENTITY
         try:
             self._wake()
-            found = self._get(register)
-            if found == expected:
-                for register, value in self._settings:
+            found = self._get(self.IDENTITY[0])
+            if found in self.IDENTITY[1:]:
+                settings = self._settings_of(found)
+                for register, value in settings:
                     self._set(register, value)
-                pyb.delay(_SETTLING_MS)
-                if all(self._get(register) == value for register, value in self._settings):
+                self._hardware.sleep(_SETTLING_US)
+                if all(self._get(register) == value for register, value in settings):
                     self._error = None
             elif 0 < found < 0xFF:  # otherwise nothing drives the line
-                cause = "it says 0x%02X, not 0x%02X" % (found, expected)
+                cause = "it says 0x%02X, not 0x%02X" % (found, self.IDENTITY[1])
                 self._error = RuntimeError("wrong sensor identity", cause)
         except OSError:
             pass
@@ -82,8 +85,8 @@ class Accelerometer:
                 if self._fetch():
                     self._stale_since = None
                 elif self._stale_since is None:
-                    self._stale_since = pyb.micros()
-                elif (pyb.micros() - self._stale_since) & WRAP > _FROZEN_US:
+                    self._stale_since = self._hardware.micros()
+                elif (self._hardware.micros() - self._stale_since) & WRAP > FROZEN_US:
                     self._error = self._frozen
             except OSError:
                 self._error = self._bus_error

@@ -1,9 +1,10 @@
-"""Analog Devices' ADXL345 on four-wire SPI, in full resolution: 256 codes to a g at any range."""
-
-import machine
+"""Analog Devices' ADXL345 on four-wire SPI, in full resolution: the same scale at any range."""
 
 from .accelerometer import Accelerometer
-from .stm32 import chip_pin
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .portable import Machine
 
 _DEVID, _BW_RATE, _POWER_CTL, _INT_ENABLE = 0x00, 0x2C, 0x2D, 0x2E
 _INT_SOURCE, _DATA_FORMAT, _FIFO_CTL = 0x30, 0x31, 0x38
@@ -16,7 +17,9 @@ _CLOCK_HZ = 5_000_000  # its highest; the firmware rounds down
 class ADXL345(Accelerometer):
     IDENTITY = (_DEVID, 0xE5)
 
-    def __init__(self, bus: int, cs: str, rate_hz: int, range_g: int) -> None:
+    def __init__(
+        self, hardware: "Machine", bus: int, pins: tuple, cs: str, rate_hz: int, range_g: int
+    ) -> None:
         span = (2, 4, 8, 16).index(range_g)
         rate = _RATE_100_HZ + (100, 200, 400, 800, 1600, 3200).index(rate_hz)
         self._format = _FULL_RES | span
@@ -26,20 +29,17 @@ class ADXL345(Accelerometer):
         )  # fmt: skip
         # One transfer: the command, INT_SOURCE, DATA_FORMAT, then x, y and z, low byte first.
         self._command = bytes([_READ | _SEVERAL | _INT_SOURCE]) + bytes(8)
-        super().__init__(settings, 10 + span, len(self._command), low=3, high=4)
-        self._select = machine.Pin(chip_pin(cs), machine.Pin.OUT, value=1).value
-        self._spi = machine.SPI(bus, baudrate=_CLOCK_HZ, polarity=1, phase=1)
+        super().__init__(hardware, settings, 10 + span, len(self._command), low=3, high=4)
+        self._select = hardware.output(cs, 1)
+        self._spi = hardware.spi(bus, pins, _CLOCK_HZ)
         self._lost = OSError()
 
     def _transfer(self, sent: bytes, received: bytearray, select: int = 0) -> None:
-        # With interrupts on, the firmware would set up DMA for these few bytes, and sleep.
-        state = machine.disable_irq()
         try:
             self._select(select)
-            self._spi.write_readinto(sent, received)
+            self._spi(sent, received)
         finally:
             self._select(1)
-            machine.enable_irq(state)
 
     def _wake(self) -> None:
         # The clock line goes to its idle level only with the first transfer.

@@ -1,5 +1,7 @@
 """All that the loop asks of a board. Only type checkers and tests import this module.
 
+portable.py implements it on any MicroPython board.
+
 A board's class is made as `Class(sensors, actuators, enable, stinger, timer)`. Each sensor and
 actuator is (pin, bits), `enable` and `stinger` are a pin or None, and `timer` is a number.
 """

@@ -1,22 +1,25 @@
 """Joins the `sensor` or `actuator` function of a user's file to the loop. See docs/wiring.md."""
 
 from ..runtime.registers import READ_BITS
-from .stm32 import chip_pin
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from .portable import Machine
 
-def writer(make: "Callable", pins: tuple, options: dict) -> "Callable":
-    function = make(*map(chip_pin, pins), **options)
+
+def writer(hardware: "Machine", make: "Callable", pins: tuple, options: dict) -> "Callable":
+    function = make(*map(hardware.pin, pins), **options)
     if not callable(function):
         raise TypeError("a driver must return a function, not %r" % (function,))
     return function
 
 
-def reader(make: "Callable", pins: tuple, options: dict, bits: int) -> "Callable[[], int]":
-    read = writer(make, pins, options)
+def reader(
+    hardware: "Machine", make: "Callable", pins: tuple, options: dict, bits: int
+) -> "Callable[[], int]":
+    read = writer(hardware, make, pins, options)
     bus_error = RuntimeError("sensor bus error")
     beyond = ValueError("the driver's code does not fit its bits")
 

@@ -9,6 +9,7 @@ import struct
 from array import array
 from binascii import b2a_base64, crc32
 
+from ..runtime.registers import ADC
 from ..runtime.viper import micropython, ptr16, ptr32
 from .shaker import ACTUATOR_CELLS, ACTUATORS_AT, CODE, READING, SENSOR_CELLS, SENSORS_AT, shake
 
@@ -20,19 +21,15 @@ if TYPE_CHECKING:
     from ..hardware.interface import Hardware
     from ..loop import Loop
 
-# The counts are these cells, then a shift for each sensor, then a block for each actuator.
-ON, SHAKING, TAKEN, SENT, WANTED, MASK, SENSORS, SHIFTS_AT = range(8)
+# The counts are these cells, then a block for each actuator.
+ON, SHAKING, TAKEN, SENT, WANTED, MASK, SENSORS, LIMITS_AT = range(8)
 NEUTRAL, LOW, HIGH, LIMIT_CELLS = range(4)
 FRAME = 64  # readings; the ring holds a power of two of frames
 _PATIENCE_MS, _SPARE_BYTES = 5000, 3000
 
 
-def _of_channel(read: "Callable", channel: int) -> "Callable":
-    return lambda: read(channel)
-
-
-def _to_channel(write: "Callable", channel: int) -> "Callable":
-    return lambda code: write(channel, code)
+def _through(mix: "Callable", channel: int, write: "Callable") -> "Callable":
+    return lambda code: write(mix(channel, code))
 
 
 class Tap:
@@ -41,36 +38,30 @@ class Tap:
 
     def __init__(self, hardware: "Hardware") -> None:
         self._hardware, self._enable = hardware, hardware.enable
-        self._reads, self._writes = hardware.reads, hardware.writes
-        self.reads = tuple(_of_channel(self.read, i) for i in range(len(self._reads)))
-        self.writes = tuple(_to_channel(self.write, i) for i in range(len(self._writes)))
+        self.reads = hardware.reads
+        self.writes = tuple(_through(self.mix, *each) for each in enumerate(hardware.writes))
         self.micros, self.cycles, self.stinger = hardware.micros, hardware.cycles, hardware.stinger
-        self.counts = array("i", [0] * SHIFTS_AT)
+        self.counts = array("i", [0] * LIMITS_AT)
         self.ring: Any = None
         self.shaker: Any = None
+        self.registers: Any = None
 
     def __getattr__(self, name: str) -> object:
         return getattr(self._hardware, name)
 
-    def prepare(self, ring: "Any", shaker: list, samples: int, codes: list) -> None:
-        """The ring's length is a power of two, and `codes` are the counts from SHIFTS_AT on."""
-        self.shaker, self.ring, sensors = array("i", shaker), ring, len(self._reads)
+    def prepare(self, loop: "Loop", ring: "Any", shaker: list, samples: int, codes: list) -> None:
+        """The ring's length is a power of two, and `codes` are the counts from LIMITS_AT on."""
+        self.shaker, self.ring, sensors = array("i", shaker), ring, len(self.reads)
+        self.registers = loop._tick.registers
         self.counts[WANTED:] = array("i", [samples * sensors, len(ring) - 1, sensors] + codes)
 
     def enable(self, level: int) -> None:
         self.counts[ON], self.counts[SHAKING] = level, 0
         self._enable(level)
 
-    def read(self, channel: int) -> int:
-        code, counts = self._reads[channel](), self.counts
-        if counts[WANTED]:
-            at = SENSORS_AT + channel * SENSOR_CELLS
-            self.shaker[at + READING] = code >> counts[SHIFTS_AT + channel]
-        return code
-
     @micropython.viper
-    def write(self, channel: int, code: int) -> object:
-        """A tick reads every sensor before it writes the first actuator."""
+    def mix(self, channel: int, code: int) -> int:
+        """The code for an actuator, from the loop's. By then the tick has read every sensor."""
         c = ptr32(self.counts)
         if not channel:
             c[SHAKING] = c[ON] if c[TAKEN] < c[WANTED] else 0
@@ -78,21 +69,22 @@ class Tap:
             s = ptr32(self.shaker)
             if not channel:
                 ring = ptr16(self.ring)
+                r = ptr32(self.registers)
                 for i in range(c[SENSORS]):
-                    ring[(c[TAKEN] + i) & c[MASK]] = s[SENSORS_AT + i * SENSOR_CELLS + READING]
+                    s[SENSORS_AT + i * SENSOR_CELLS + READING] = r[ADC + i]
+                    ring[(c[TAKEN] + i) & c[MASK]] = r[ADC + i]
                 c[TAKEN] += c[SENSORS]
                 # With no room for another sample the link is too slow: a shorter record, but whole.
                 if c[TAKEN] + c[SENSORS] - c[SENT] > c[MASK] + 1:
                     c[WANTED] = c[TAKEN]
                 shake(self.shaker)
-            at = SHIFTS_AT + c[SENSORS] + channel * LIMIT_CELLS
+            at = LIMITS_AT + channel * LIMIT_CELLS
             code += s[s[ACTUATORS_AT] + channel * ACTUATOR_CELLS + CODE] - c[at + NEUTRAL]
             if code < c[at + LOW]:
                 code = c[at + LOW]
             if code > c[at + HIGH]:
                 code = c[at + HIGH]
-        self._writes[channel](code)
-        return None
+        return code
 
 
 def _ring(room: int) -> "Any":
@@ -124,7 +116,7 @@ def measure(loop: "Loop", wanted: "Callable", room: int, *settings: "Any") -> "s
     `settings` are those of `Tap.prepare`.
     """
     tap: Any = loop._hardware
-    tap.prepare(_ring(room), *settings)
+    tap.prepare(loop, _ring(room), *settings)
     counts, send = tap.counts, tap.sender()
     unsent, waited = None, 0
     try:

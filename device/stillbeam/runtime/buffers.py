@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         listens: bool
         controls: bool
         cancels: bool
+        tracks_drive: bool
         strokes: "tuple[Stroke, ...]"
 
 
@@ -41,19 +42,19 @@ _FAULTS = (
 )  # fmt: skip
 _SUPERVISOR = (
     "pace",  # periods of the lowest mode, as far as the rig knows it, in a sample
-    "cycle", "deviation", "level_sum", "gauge_sum", "extreme", "cycle_ended",  # so far
+    "cycle", "deviation", "level_sum", "tested_sum", "extreme", "cycle_ended",  # so far
     "connected", "passed", "fade",  # 1 if the state lets the demand through; how much is; the pace
     "reach", "probe",  # the shares of the limit and of the PRBS's amplitude that it allows
     "state", "cause",  # see supervisor_states.py
     "driving", "pausing", "probing", "reconsidering",
     "level", "work", "clipped",  # of the last cycle
-    "gauge",  # what a test watches: the level, or a calibrated estimator's innovation
-    "doubt",  # from 0 to 1, that the model is right
+    "tested_power",  # what a test watches: the level, or a calibrated estimator's innovation
+    "mismatch",  # from 0 to 1: how likely the model is to be wrong
     "fits", "tones", "machine", "revisions", "revised", "relearnt",  # from a calibrated estimator
-    "strain", "misgiving", "fuse", "blind",
+    "overwork", "tone_alarm", "allowance", "clipped_grace",
     "highest", "lowest",  # the level's peak, and its least value since
     "worked",  # 1 from more than gentle work until rest
-    "driven_level", "driven_gauge", "paused_level",
+    "driven_level", "driven_power", "paused_level",
     "baseline", "usual_level",  # the level that a force keeps up without control, and with it
     "block", "counted", "block_sum", "last_block", "votes", "falls", "hidden",  # of a test
     "probed", "failures",
@@ -83,7 +84,7 @@ _ACTUATOR = (
 
 _MOTION = ("travel", "speed", "outside")
 _POLARITY = (  # see polarity_equations.py
-    "sign", "known", "probing", "doubt", "confirmed", "alarmed",
+    "sign", "known", "probing", "contradiction", "confirmed", "alarmed",
     "pace", ("slow", 3), "step",  # of the slow parts; the probe's steps in a sample
     "shared", "felt", "driven", "steps",  # sums over a probe
 )  # fmt: skip
@@ -114,7 +115,7 @@ CONTROL, CONTROL_WAIT, EXCITE_LEFT = _at("control", "control_wait", "excite_left
 AMPLITUDE0, AMPLITUDE1, WINDOW = _at("amplitude0", "amplitude1", "window")
 STRIKE_WAIT, STRIKE_EVERY, PULSE = _at("strike_wait", "strike_every", "pulse")
 STATE, CAUSE, CONNECTED, PROBE = _at("state", "cause", "connected", "probe")
-STRAIN, FAILURES, BLIND = _at("strain", "failures", "blind")
+OVERWORK, FAILURES, CLIPPED_GRACE = _at("overwork", "failures", "clipped_grace")
 WITHHELD, UNREACHED = _at("withheld", "unreached")
 MISFIT, USUAL_NOISE = _at("misfit", "usual_noise")
 

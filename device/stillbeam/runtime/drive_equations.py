@@ -73,7 +73,12 @@ def _reaches(controller: "Fields") -> list:
 
 
 def _let_through(
-    s: "Fields", actuator: "Fields", volts: "Scalar", holding: "Scalar", offers: "Offers"
+    s: "Fields",
+    actuator: "Fields",
+    volts: "Scalar",
+    holding: "Scalar",
+    passed: "Scalar",
+    offers: "Offers",
 ) -> "Scalar":
     """What the supervisor allows of a demand, in codes from neutral."""
     if offers.adapts:  # such a model can take a drifting sensor for a steady deflection
@@ -83,7 +88,7 @@ def _let_through(
             most = s.reach * abs(actuator.scale) * 0.5 * (actuator.high - actuator.low)
             swing = clip(swing, -most, most)
         volts = holding + swing
-    return volts * (s.passed / actuator.scale)
+    return volts * (passed / actuator.scale)
 
 
 def _supervise(s: "Fields", widths: tuple, demands: list, parts: tuple, offers: "Offers") -> None:
@@ -118,16 +123,19 @@ def step(
     the codes, and the late one judges."""
     controlling = where(s.control_wait > 0, 0.0, s.control)
     demands = [controlling * volts for volts in _values(controller, demand)]
-    if part == "late":
-        s.most_splits = 0  # fused_equations.py has the tick's share
-    else:
+    if part != "late":
         actuators = rows(s, "actuator", len(actuator_bits))
         for i, actuator in enumerate(actuators):
             held = getattr(codes, "dac%d" % i) - actuator.zero
             s.effort += abs(held) * (2 / (actuator.high - actuator.low))
             prbs.step(actuator.prbs)
         holding = controlling * controller.holding if offers.guesses else 0.0
-        steps = [_let_through(s, *each, holding, offers) for each in zip(actuators, demands)]
+        passed = controlling * s.passed
+        steps = [
+            _let_through(s, *each, holding, passed, offers) for each in zip(actuators, demands)
+        ]
+        if offers.tracks_drive:
+            controller.applied = controller.applied * passed
         strength = estimator.actuator_gain if offers.calibrated else 1.0
         _command(codes, s, actuator_bits, steps, controlling * s.probe, offers.strokes, strength)
     if part == "early":
@@ -141,6 +149,8 @@ def step(
         _supervise(s, sensor_bits, demands, (estimator, controller), offers)
 
     adc = [getattr(codes, "adc%d" % i) for i in range(len(sensor_bits))]
-    fault_equations.watch_sensors(s, adc, sensor_bits, estimator, offers.listens)
+    fault_equations.watch_sensors(
+        s, adc, sensor_bits, estimator, offers.listens, bool(actuator_bits)
+    )
     values = _values(estimator, reported) + _values(controller, demand)
     codes.verdict = fault_equations.verdict(s, estimator, values)

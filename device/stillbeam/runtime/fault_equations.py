@@ -19,8 +19,11 @@ ABRUPT = 4  # codes a sample
 LINGERS = 1 / 6  # of a window's effort still counts in the next
 
 
-def watch_sensors(s: "Fields", adc: list, widths: tuple, estimator: "Fields", noise: bool) -> None:
-    """`noise` tells whether the estimator has an estimate of it."""
+def watch_sensors(
+    s: "Fields", adc: list, widths: tuple, estimator: "Fields", noise: bool, drives: bool = True
+) -> None:
+    """`noise` tells whether the estimator has an estimate of it. Unless the rig `drives` an
+    actuator, a faulty sensor can do no harm."""
     sensors = [getattr(s, "sensor%d" % i) for i in range(len(adc))]
     for sensor, code in zip(sensors, adc):
         sensor.lowest = at_most(sensor.lowest, code)
@@ -32,6 +35,8 @@ def watch_sensors(s: "Fields", adc: list, widths: tuple, estimator: "Fields", no
     s.elapsed += 1
     s.due = s.elapsed - s.window + 1
     repeat(s, 1, lambda: _take_turn(s, sensors, widths, estimator, noise), "due")
+    if not drives:
+        s.verdict = 0.0
 
 
 def _take_turn(s: "Fields", sensors: list, widths: tuple, estimator: "Fields", noise: bool) -> None:
@@ -67,7 +72,7 @@ def _judge_sensors(s: "Fields", sensors: list, widths: tuple) -> None:
         found = where(margin < RAIL * codes, RAILED * in_use, found)
         sensor.lowest, sensor.highest = codes - 1, 0
 
-    s.verdict = found if hasattr(s, "actuator0") else 0.0  # with none, nothing can go wrong
+    s.verdict = found
     s.last_effort, s.last_heard = s.effort, s.heard
     s.effort = s.heard = 0
 

@@ -5,9 +5,6 @@ if TYPE_CHECKING:
     from ..core.engines import Kernel
     from ..core.ops import Fields
 
-# Each saves a cycle and adds an instruction, of which a tick has a limit: docs/performance.md.
-MOST_SPLITS = 90
-
 
 def step(
     codes: "Fields",
@@ -19,7 +16,6 @@ def step(
     control: "Kernel",
     drive: "Kernel",
 ) -> None:
-    s.most_splits = MOST_SPLITS
     sense.source()(codes, s, s)
     estimate.source()(estimator, s)
     control.source()(controller, estimator)

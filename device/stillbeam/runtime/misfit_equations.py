@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..core.ops import Fields, Scalar
 
 NOISIER = 8  # times the noise's variance at rest, or under the PRBS
-FORGIVEN = 1 / 64  # of the notice, by each window of vibration that fits
+RECOVERY = 1 / 64  # of the notice, by each window of vibration that fits
 
 
 def judge(s: "Fields", estimator: "Fields", lost: "Scalar") -> None:
@@ -20,10 +20,10 @@ def judge(s: "Fields", estimator: "Fields", lost: "Scalar") -> None:
     # A clipped reading fits no model, and a filter that still listens calls everything noise.
     fair = (s.clearance > 0) & (estimator.tracking > 0)
     usual = where(fair, s.usual_noise, 0.0)
-    excuse = sqrt(at_least(inflation / (s.usual_inflation + 1), 1.0))
-    noisier = (usual > 0) & (noise > NOISIER * excuse * usual)
+    allowed = sqrt(at_least(inflation / (s.usual_inflation + 1), 1.0))
+    noisier = (usual > 0) & (noise > NOISIER * allowed * usual)
     active = where(s.last_heard < 1, 0.0, 1.0)
-    s.misfit = where(noisier | lost, 1.0, at_least(s.misfit - FORGIVEN * active, 0.0))
+    s.misfit = where(noisier | lost, 1.0, at_least(s.misfit - RECOVERY * active, 0.0))
 
     settled = fair & (active < s.excite_left + s.probe + 1)
     s.usual_noise = where(settled, noise, usual)

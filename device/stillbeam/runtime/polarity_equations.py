@@ -1,7 +1,7 @@
 """Finds which way a volt moves a proof mass: a brake of the wrong sign would throw it at its stop.
 
 Feedback correlates the drive with the outside force, so only a probe can show the sign. One runs in
-place of the first demands, and again whenever the answer to the drive has cast doubt on it.
+place of the first demands, and again whenever the answer to the drive contradicts it.
 Units are those of stroke_equations.py.
 """
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 PROBE = 0.25  # its force
 SIGNIFICANT = 9.0  # the squared correlation, times the probe's steps so far
 FAINT = 0.03**2  # a force that noise could give
-DOUBTED, TRUSTING = 1.0, 0.1  # radians of a contrary answer, less this share of the time
+CONTRADICTED, LEAK = 1.0, 0.1  # radians of a contrary answer, less this share of the time
 UNHEARD = 0.1**2  # so little of the drive in the travel shows a dead sensor, and counts as contrary
 STRUCK = 0.2  # such radians are enough at a stop
 
@@ -33,8 +33,12 @@ def judge(
     a, b = _quick(p, 0, felt), _quick(p, 1, driven)
     agreement = p.sign * 2 * a * b / (a * a + b * b + FAINT)
     agreement = where(UNHEARD * b * b > a * a + FAINT * UNHEARD, -1.0, agreement)
-    p.doubt = doubt = p.known * at_least(p.doubt - angle * (agreement + TRUSTING), 0.0)
-    doubted = (calm & (doubt > DOUBTED * (1 + p.confirmed))) | (struck & (doubt > STRUCK))
+    p.contradiction = contradiction = p.known * at_least(
+        p.contradiction - angle * (agreement + LEAK), 0.0
+    )
+    contradicted = (calm & (contradiction > CONTRADICTED * (1 + p.confirmed))) | (
+        struck & (contradiction > STRUCK)
+    )
 
     probing = p.probing
     p.shared, p.steps = probing * (p.shared + a * b), probing * (p.steps + p.step)
@@ -46,8 +50,8 @@ def judge(
     )
     p.sign = where(shown, where(p.shared > 0, 1.0, -1.0), p.sign)
     p.known, p.alarmed = (
-        where(shown, 1.0, where(doubted, 0.0, p.known)),
-        where(doubted, 1.0, p.alarmed),
+        where(shown, 1.0, where(contradicted, 0.0, p.known)),
+        where(contradicted, 1.0, p.alarmed),
     )
 
 

@@ -20,12 +20,10 @@ LAYOUT = CODES + (
     "interval",  # since the tick before, or a period for the first
     "longest",
     "jitter",
-    "routine",  # 1 if an exchange has found nothing in this tick's timing to act on
     "overruns",
     "strain",  # rises with each overrun, and falls with each tick in time
     "every",  # one sample in so many is logged; 0 is none
     "wait",
-    "logging",  # 1 if this sample is
     "first",  # the first sample logged since `every` was set, or UNKNOWN
     "head",
     "tail",
@@ -44,6 +42,10 @@ LAYOUT = CODES + (
     ("neutral", INPUTS),
     ("high", INPUTS),
     ("shift", SENSORS),  # from a reading of READ_BITS to the sensor's own code
+    # Only the tick in machine code uses the rest.
+    ("stale", SENSORS),  # for each accelerometer: ticks with no sign of a new sample
+    "bus_failed",  # then the accelerometers are left alone
+    ("received", 3),  # bytes from one of them
 )
 
 
@@ -59,26 +61,28 @@ PERIOD, BEGAN, TOOK, LONGEST = _at("period", "began", "took", "longest")
 JITTER, OVERRUNS, STRAIN = _at("jitter", "overruns", "strain")
 EVERY, WAIT, FIRST, HEAD, TAIL = _at("every", "wait", "first", "head", "tail")
 RECORDS, WIDTH, CHOICE, REPORTED, STAGES = _at("records", "width", "choice", "reported", "stages")
-(ROUTINE,) = _at("routine")
 SENSOR_COUNT, ACTUATOR_COUNT = _at("sensor_count", "actuator_count")
 LOW, NEUTRAL, HIGH, SHIFT = _at("low", "neutral", "high", "shift")
-LOGGING, INTERVAL, CYCLES, MEGAHERTZ = _at("logging", "interval", "cycles", "megahertz")
+INTERVAL, CYCLES, MEGAHERTZ = _at("interval", "cycles", "megahertz")
+STALE, BUS_FAILED, RECEIVED = _at("stale", "bus_failed", "received")
 CONVERTER_COUNT = length(CONVERTERS)
 
 # `Tick.wiring`, a list of the objects that an exchange needs. Buffers are there as addresses.
 WIRES = (
-    "registers", "micros", "read", "write", "cycles", "tick", "stages", "finish", ("arguments", 4),
-    "reported", "demand", "halves", "words", "late",
+    "registers", "tick", "read", "write", "stages", "finish", ("arguments", 4),
+    "reported", "demand", "halves", "words",
 )  # fmt: skip
-REGISTERS_WIRE, MICROS_WIRE = offset(WIRES, "registers"), offset(WIRES, "micros")
+REGISTERS_WIRE = offset(WIRES, "registers")
 STAGES_WIRE, FINISH_WIRE = offset(WIRES, "stages"), offset(WIRES, "finish")
 REPORTED_WIRE, DEMAND_WIRE = offset(WIRES, "reported"), offset(WIRES, "demand")
-LATE_WIRE = offset(WIRES, "late")  # a last kernel, which only the direct exchange has
 HALVES_WIRE, WORDS_WIRE, WIRE_COUNT = offset(WIRES, "halves"), offset(WIRES, "words"), length(WIRES)
 
 READ_BITS = 16
 WRAP = 0x3FFFFFFF  # counters and clocks stay small integers on a 32-bit board
 UNKNOWN = WRAP
+FROZEN_US = 50_000  # with no new sample from an accelerometer: five at the slowest rate
+# The firmware's way into a timer's callback and out again, which no clock in a tick can see.
+DISPATCH_US = 3  # about 400 instructions on an STM32F4, rounded up
 
 # A record has 16-bit numbers in one ring. In another it has floats: the demands, then the
 # estimator's reported values, rounded up to a chunk.

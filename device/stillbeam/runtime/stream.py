@@ -106,7 +106,9 @@ class Stream:
         self._frames = 0
         self._open, self.torn = True, False
         self._resume()
-        if not self.snapshot(_TRIES):
+        if not loop.running:  # starting it takes the first snapshot
+            self._snapshot_at = r[SAMPLE]
+        elif not self.snapshot(_TRIES):
             r[EVERY] = 0
             raise ValueError("the loop is too busy to be joined: stop it, then record")
         self._next = self._snapshot_at
@@ -154,10 +156,6 @@ class Stream:
         self._events.append((SNAPSHOT, sample, copies))
         self._snapshot_at = sample
         return True
-
-    def withdraw(self) -> None:
-        """Drop the first snapshot, before any `poll`, when starting the loop will take another."""
-        self._events, self._lent = [], False
 
     def changed(self, sample: int, writes: "list[tuple]") -> None:
         body = b""
@@ -272,7 +270,6 @@ def record(
     seen, done = r[SAMPLE], 0
     try:
         if not was_running:
-            stream.withdraw()
             loop.start()
         while done < samples and loop.fault != "interrupted" and not stopping():
             # What an action prints must not land inside a frame.

@@ -15,18 +15,18 @@ HARD = 0.3
 SATURATED = 0.48  # a sine within the limits stays below it, and an unstable linear loop ends above
 SQUARE = 0.75  # the drive goes from limit to limit
 
-# Strain counts cycles of hard work without relief. The rig's `fuse` of them begin a test.
-FUSE = 3
-SLOW_STRAIN = 1 / 8  # for a cycle of lesser work, or of work that a force may still explain
-LEAST_DOUBT = 0.25  # times the work, while a calibrated model explains all that it sees
-WORSENED_STRAIN, EXCUSED_STRAIN = 0.5, 1 / 128
+# Overwork counts cycles of hard work without relief. The rig's `allowance` of them begin a test.
+ALLOWANCE = 3
+SLOW_OVERWORK = 1 / 8  # for a cycle of lesser work, or of work that a force may still explain
+LEAST_MISMATCH = 0.25  # times the work, while a calibrated model explains all that it sees
+WORSENED_OVERWORK, FORCED_OVERWORK = 0.5, 1 / 128
 NEW_LOW, DEEP_FALL = 0.9, 0.25  # relief: of the lowest level since the highest, or of the highest
 WORSE = 1.26  # 1 dB
-UNCHANGED = 1.5  # within this factor a level is the one that a test has excused
+UNCHANGED = 1.5  # within this factor a level is the one that a test has explained
 STEADY = 1.15  # and within this one, it is that of the cycles before
 BEYOND_REACH = 1 / 30  # a force that saturates the drive is not brought lower than this
 FORGOTTEN = 0.7  # of a force's level outlasts a cycle at rest
-BLIND_CYCLES = 48  # for so long control may work on a sensor that was clipped when it began
+CLIPPED_CYCLES = 48  # for so long control may work on a sensor that was clipped when it began
 
 # A test compares blocks of cycles. A mode with a damping ratio of 0.002 falls by FADES in one.
 BLOCK, LONGEST_BLOCK, FADES = 3, 24, 0.93
@@ -43,4 +43,4 @@ LEAST_BLOW = (128 / 4096) ** 2  # or by this, if the model has failed or does no
 BIAS_PACE = 1 / 25  # a period: a steady demand that holds no set-point is taken away
 SLOW_BIAS_PACE = 1 / 100  # where the estimator follows drift itself, and the margin counts
 MOST_FAILURES = 3
-REVISION, FORGIVEN = 0.5, 0.25  # of a failure: a test that ends in a new model; a damped vibration
+REVISION, RECOVERY = 0.5, 0.25  # of a failure: a test that ends in a new model; a damped vibration

@@ -24,8 +24,8 @@ from .supervisor_constants import (
     SATURATED,
     SHORTEST_CYCLE,
     SLOW_BIAS_PACE,
-    SLOW_STRAIN,
-    WORSENED_STRAIN,
+    SLOW_OVERWORK,
+    WORSENED_OVERWORK,
 )
 from .supervisor_driving import drive, ration
 from .supervisor_pausing import pause, probe, reconsider
@@ -60,7 +60,7 @@ def watch(
     for _, value in readings:
         s.extreme = at_least(s.extreme, abs(value - 0.5))
     if offers.calibrated:
-        s.gauge_sum += dot(estimator.innovation, estimator.innovation)
+        s.tested_sum += dot(estimator.innovation, estimator.innovation)
     if offers.guesses:
         s.reach = where(level > s.blow_level, FULL_REACH, s.reach)
     s.passed += s.fade * (s.connected - s.passed)
@@ -85,12 +85,12 @@ def _consult(s: "Fields", estimator: "Fields") -> None:
     # A limit cycle can pass for a tone, but cancelling a real one neither saturates nor raises it.
     worsened = estimator.worsened
     overworked = where(s.work > SATURATED, s.tones, 0.0)
-    s.doubt = at_most(estimator.doubt + s.clipped + overworked + worsened, 1.0)
+    s.mismatch = at_most(estimator.mismatch + s.clipped + overworked + worsened, 1.0)
     failing = where(s.level > DEEP_FALL * s.baseline, s.failing, 0.0)
-    added = WORSENED_STRAIN * worsened + SLOW_STRAIN * (estimator.undecided + failing)
-    # Unlike strain it knows no relief, but it grows slower after each test that finds a force.
-    added = where(added > 0, added * BLOCK / s.block, -SLOW_STRAIN / 4)
-    s.misgiving = s.connected * at_least(s.misgiving + added, 0.0)
+    added = WORSENED_OVERWORK * worsened + SLOW_OVERWORK * (estimator.undecided + failing)
+    # Unlike overwork it knows no relief, but it grows slower after each test that finds a force.
+    added = where(added > 0, added * BLOCK / s.block, -SLOW_OVERWORK / 4)
+    s.tone_alarm = s.connected * at_least(s.tone_alarm + added, 0.0)
 
 
 def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") -> None:
@@ -101,12 +101,12 @@ def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") 
         hardest, each.work_sum = at_least(hardest, each.work_sum), 0.0
     s.level, s.work = s.level_sum * per_sample, hardest * per_sample
     # A mode that rings as the model says is no part of the innovation, which sharpens a test.
-    s.gauge = s.gauge_sum * per_sample if offers.calibrated else s.level
+    s.tested_power = s.tested_sum * per_sample if offers.calibrated else s.level
     s.clipped = where(s.extreme > RAIL, 1.0, 0.0)
     if offers.calibrated:
         _consult(s, estimator)
     else:
-        s.doubt = where(s.failures + s.misfit > 0, 1.0, 1 - s.proven)
+        s.mismatch = where(s.failures + s.misfit > 0, 1.0, 1 - s.proven)
 
     s.driving, s.probing = s.connected, s.probe
     s.pausing = where(is_in(s, TESTING), 1.0, 0.0)
@@ -123,7 +123,9 @@ def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") 
     s.probe = where(is_in(s, RELEARNING), clip(s.probe, PROBE, 1.0), 0.0)
     # Cutting a steady drive at once rings the structure, so a routine test fades it.
     leaving = where(
-        s.driving > 0, where((s.doubt > 0.5) | (s.work > SATURATED), 1.0, FADING * s.pace), s.fade
+        s.driving > 0,
+        where((s.mismatch > 0.5) | (s.work > SATURATED), 1.0, FADING * s.pace),
+        s.fade,
     )
     leaving = leaving if offers.calibrated else 1.0
     s.fade = where(s.connected > 0, at_most(RESUMING * s.pace, 1.0), leaving)
@@ -136,4 +138,4 @@ def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") 
     s.centring = where(
         s.work < GENTLE, (BIAS_PACE if offers.guesses else SLOW_BIAS_PACE) * s.pace, 0.0
     )
-    s.level_sum = s.gauge_sum = s.extreme = s.cycle = 0.0
+    s.level_sum = s.tested_sum = s.extreme = s.cycle = 0.0

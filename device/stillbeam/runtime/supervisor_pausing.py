@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 def _vote(s: "Fields") -> "tuple[Scalar, Scalar]":
     """Each block that does not fade votes for a force. Gives its mean, and if it is whole."""
-    s.counted, s.block_sum = s.counted + 1, s.block_sum + s.gauge
+    s.counted, s.block_sum = s.counted + 1, s.block_sum + s.tested_power
     whole, mean = s.counted >= s.block, s.block_sum / s.counted
     compared, kept_up = whole & (s.last_block > 0), mean > FADES * s.last_block
     vote = where(compared, where(kept_up, 1.0, -VOTE_LOST), 0.0)
@@ -54,11 +54,11 @@ def pause(s: "Fields", offers: "Offers") -> None:
     mean, whole = _vote(s)
     gradual = (s.level < GRADUAL * s.highest) & (s.level > GRADUAL * s.driven_level)
     forced = (s.votes > VOTES - 2 * VOTE_LOST + 0.1) | ((s.clipped > s.hidden) & gradual)
-    gone = mean < (DEEP_FALL if offers.calibrated else DEEP_FALL * DEEP_FALL) * s.driven_gauge
-    own = ((s.falls >= VOTES) & (mean < s.driven_gauge)) | (whole & gone)
-    amplified = forced & (s.driven_gauge > WORSE * WORSE * mean)
+    gone = mean < (DEEP_FALL if offers.calibrated else DEEP_FALL * DEEP_FALL) * s.driven_power
+    own = ((s.falls >= VOTES) & (mean < s.driven_power)) | (whole & gone)
+    amplified = forced & (s.driven_power > WORSE * WORSE * mean)
     if offers.calibrated:  # if the model is right, a tone's innovation is the same without control
-        amplified = amplified | (forced & (s.tones > 0) & (mean > WORSE * WORSE * s.driven_gauge))
+        amplified = amplified | (forced & (s.tones > 0) & (mean > WORSE * WORSE * s.driven_power))
     shook = own | (s.revised > 0)
     s.cause = where(shook, SHOOK, where(amplified, AMPLIFIED, CLIPPED * s.hidden))
 
@@ -76,7 +76,7 @@ def pause(s: "Fields", offers: "Offers") -> None:
     state = where(failed > 0, again, where(forced, ON, TESTING))
     s.state = where(s.failures >= MOST_FAILURES, OFF, state)
     s.counted = where(is_in(s, TESTING), s.counted, 0.0)
-    s.strain = s.worked = s.probed = 0.0
+    s.overwork = s.worked = s.probed = 0.0
     s.highest = s.lowest = s.level
 
 
@@ -86,11 +86,11 @@ def probe(s: "Fields", offers: "Offers") -> None:
     s.highest = s.lowest = s.level
     done, after = s.probed > LONGEST_PROBE, ON_TRIAL
     if offers.calibrated:  # it needs no trial to tell whether its model fits the probe's answer
-        hopeless, heard = s.fits + s.relearnt < 0, s.probed > SHORTEST_PROBE
-        after, s.cause = where(hopeless, OFF, ON_TRIAL), where(done & hopeless, MISMATCHED, s.cause)
-        settled = (s.fits > s.doubt) | (s.relearnt * s.probed > 2 * SHORTEST_PROBE + s.machine)
+        refuted, heard = s.fits + s.relearnt < 0, s.probed > SHORTEST_PROBE
+        after, s.cause = where(refuted, OFF, ON_TRIAL), where(done & refuted, MISMATCHED, s.cause)
+        settled = (s.fits > s.mismatch) | (s.relearnt * s.probed > 2 * SHORTEST_PROBE + s.machine)
         done = done | (heard & settled & (s.revised <= 0))
-        buried = heard & (abs(s.fits) + s.relearnt <= 0) & (s.gauge < GRADUAL * s.last_block)
+        buried = heard & (abs(s.fits) + s.relearnt <= 0) & (s.tested_power < GRADUAL * s.last_block)
         louder = where(buried, LOUDER, 1.0)
         s.probe *= where(s.level > GRADUAL * s.paused_level, 1 / LOUDER, louder)
     s.state = where(done, after, s.state)

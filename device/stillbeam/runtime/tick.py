@@ -1,43 +1,29 @@
-"""One sample: its exchange with the converters, then its bookkeeping. Nothing here allocates."""
+"""What a tick works from, and what it does on rare samples. None of that allocates."""
 
 from .faults import EXCEPTION, FAULTS, INTERRUPTED, TOO_SLOW
 from .registers import (
     ACTUATOR_COUNT,
     BEGAN,
-    BUSY,
     CHOICE,
     CONTROLLER_BIT,
     DAC,
     ESTIMATOR_BIT,
-    EVERY,
     FAULT,
     FEEDING,
-    FIRST,
     HALVES_WIRE,
-    HEAD,
-    INTERVAL,
-    JITTER,
-    LOGGING,
-    LONGEST,
-    MAIL,
-    MAILED_AT,
     MEGAHERTZ,
     NEUTRAL,
     OVERRUNS,
     PERIOD,
-    RECORDS,
+    RECEIVED,
     REPORTED,
-    ROUTINE,
-    SAMPLE,
     STAGES,
     STAGES_WIRE,
+    STALE,
     STINGER,
     STRAIN,
     STUNG,
-    TAIL,
-    TOOK,
     UNKNOWN,
-    WAIT,
     WIRE_COUNT,
     WORDS_WIRE,
     WRAP,
@@ -65,78 +51,15 @@ def address(buffer: object, halves: int) -> uint:  # type: ignore[valid-type]
     return uint(ptr16(buffer)) if halves else uint(ptr32(buffer))
 
 
-def _ticker(tick: "Tick", registers: "Any", exchange: "Callable", wiring: "Any") -> "Callable":
-    """In viper an attribute, a global name or a `try` costs a tenth of the estimator, so this has
-    none on its usual path. With a fifth name from outside, calling it would allocate."""
-
-    @micropython.viper
-    def run(_timer: object) -> object:
-        r = ptr32(uint(registers))
-        r[BUSY] = 1
-        r[LOGGING] = 0
-        if r[EVERY]:
-            if r[WAIT]:
-                r[WAIT] -= 1
-            else:
-                r[LOGGING] = 1
-        exchange(wiring)
-
-        if r[LOGGING]:  # the exchange has written a record at the ring's head
-            r[WAIT] = r[EVERY] - 1
-            following = r[HEAD] + 1
-            if following == r[RECORDS]:
-                following = 0
-            if following == r[TAIL]:
-                # Full. Staying off until it is empty keeps the logged stretches long.
-                r[EVERY] = 0
-            else:
-                if r[FIRST] == UNKNOWN:
-                    r[FIRST] = r[SAMPLE]
-                r[HEAD] = following
-        r[SAMPLE] = (r[SAMPLE] + 1) & WRAP
-
-        # Changes wait until here, where they cannot delay the output.
-        if r[MAIL]:
-            for target, index, value in tick.mail:
-                target[index] = value
-            r[MAILED_AT] = r[SAMPLE]
-            r[MAIL] = 0
-        if r[FEEDING]:
-            tick.feed()
-
-        if not r[ROUTINE]:
-            late = r[INTERVAL] - r[PERIOD]
-            jitter = late if late > 0 else 0 - late
-            if jitter > r[JITTER]:
-                r[JITTER] = jitter
-            if r[TOOK] > r[LONGEST]:
-                r[LONGEST] = r[TOOK]
-            if r[TOOK] > r[PERIOD] or late + late > r[PERIOD]:
-                tick._overran(late)
-            elif r[STRAIN]:
-                r[STRAIN] -= 1
-        r[BUSY] = 0
-        return None  # viper takes only a type's name as an annotation
-
-    return run
-
-
 class Tick:
-    """`run(timer)` is the tick.
+    """`run(timer)` is the tick. `exchange` makes it: that of exchange.py, or its twin."""
 
-    `exchange` is that of exchange.py. If it is the `direct` twin, it takes the wiring's address.
-    """
-
-    def __init__(
-        self, hardware: "Hardware", registers: "Any", exchange: "Callable", direct: bool
-    ) -> None:
+    def __init__(self, hardware: "Hardware", registers: "Any", exchange: "Callable") -> None:
         self.hardware, self.registers = hardware, registers
         write = hardware.writes[0] if hardware.writes else bool
-        wiring: Any = [address(registers, 0), hardware.micros, hardware.reads[0], write]
-        self.wiring = wiring = (
-            wiring + [hardware.cycles, self] + [None] * (WIRE_COUNT - STAGES_WIRE)
-        )
-        self.run = _ticker(self, wiring[0], exchange, id(wiring) if direct else wiring)
+        self.wiring: Any = [address(registers, 0), self, hardware.reads[0], write]
+        self.wiring += [None] * (WIRE_COUNT - STAGES_WIRE)
+        self.run = exchange(self)
         # Adding an attribute later would allocate, and hide the others from a tick meanwhile.
         self.mail: Any = None  # (target, index, value) for each write of one change
         self.error: Any = None
@@ -162,6 +85,12 @@ class Tick:
     def keep_feeding(self, feed: "Any") -> None:
         self.feed, self.registers[FEEDING] = feed, 1
 
+    @micropython.viper
+    def apply_mail(self) -> object:  # viper takes only a type's name as an annotation
+        for target, index, value in self.mail:
+            target[index] = value
+        return None
+
     def rest(self) -> None:
         """Switch the amplifier off, then put the outputs at neutral."""
         r, hardware = self.registers, self.hardware
@@ -181,6 +110,8 @@ class Tick:
     def restart_clock(self) -> None:
         r = self.registers
         r[BEGAN], r[STRAIN], r[MEGAHERTZ] = UNKNOWN, 0, self.hardware.megahertz
+        for at in range(STALE, RECEIVED):
+            r[at] = 0
 
     def crashed(self, error: "Any") -> None:
         """Trip with the fault that `error` stands for. A driver's may name one as its message."""
@@ -198,7 +129,7 @@ class Tick:
         except BaseException:  # an output itself failed, after the amplifier was switched off
             pass
 
-    def _overran(self, late: int) -> None:
+    def overran(self, late: int) -> None:
         r = self.registers
         r[OVERRUNS] = (r[OVERRUNS] + 1) & WRAP
         if r[STRAIN] <= _MOST_STRAIN:

@@ -36,7 +36,7 @@ class MeanRemover(Conditioner):
     def attach(self, estimators: "Any", controllers: "Any") -> None:
         super().attach(estimators, controllers)
         for each in estimators if controllers else ():
-            most = getattr(each, "guess_hz", float("inf")) / _LEAST_RATIO
+            most = (each.guess_hz or float("inf")) / _LEAST_RATIO
             if self.frequency_hz > 1.001 * most:
                 raise ValueError(
                     "MeanRemover would shift the phase of the mode under control: lower its "

@@ -72,7 +72,7 @@ def code_without(kernels: tuple[Kernel, ...], functions: tuple[str, ...]) -> lis
     """Each kernel's machine code, with those functions of the library left out."""
     if not functions:
         return [*map(engines.machine_code, kernels)]
-    sources = (thumb.emit(traced_without(kernel, functions)) for kernel in kernels)
+    sources = (thumb.emit(traced_without(k, functions), engines.most_splits(k)) for k in kernels)
     return [
         mpy.machine_code(mpy.compile_source(source, "part.py", mpy.CORTEX_M4F))
         for source in sources

@@ -1,7 +1,8 @@
 """What a board has, and so what can be installed on it."""
 
 import json
-from dataclasses import dataclass
+import sys
+from dataclasses import dataclass, replace
 from typing import Any
 
 from stillbeam import __version__
@@ -9,9 +10,17 @@ from stillbeam import __version__
 from ..compiler import mpy
 from ..errors import UserError
 from ..rig.boards import BOARDS
+from ..rig.chips import RP2, Chip
 from .link import BoardError, Link, isolated
 from .packaging import library, package
 from .scripts import script
+
+# Short, so that it is compiled between two ticks. The virtual board's clock waits for a compiler.
+_PAUSING = (
+    "(lambda m: 'lab' in m or 'stillbeam.rig' in m and (lambda l: l and l.running"
+    " and l.engine != 'thumb' and print(not l.stop()))(getattr(m['stillbeam.rig'], 'loop', 0)))"
+    "(__import__('sys').modules)"
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,8 @@ class Facts:
     float_bits: int
     ulab: bool
     inflates: bool
+    platform: str
+    virtual: bool
     converters: bool
     dac: bool
     usb_drive: bool
@@ -47,6 +58,11 @@ class Facts:
         """Its name in a rig, if it has a profile."""
         known = (name for name, each in BOARDS.items() if self.machine.startswith(each.machine))
         return next(known, None)
+
+    def is_like(self, chip: Chip) -> bool:
+        """Whether that chip's hardware class runs here."""
+        same_chip = chip.port is not RP2 or chip.family in self.machine  # only one has an FPU
+        return self.platform == chip.port.platform and same_chip
 
     @property
     def warnings(self) -> list[str]:
@@ -86,17 +102,27 @@ class Facts:
             )
         engine = engine or self.engines[0]
         if engine not in self.engines:
-            needs = "a Cortex-M4F or M7" if engine == "thumb" else "firmware with ulab"
+            needs = "a Cortex-M4F, M7 or M33" if engine == "thumb" else "firmware with ulab"
             raise UserError(f"the {engine} engine needs {needs}: use {' or '.join(self.engines)}")
         architecture = mpy.CORTEX_M4F if engine == "thumb" else mpy.architecture(self.mpy)
         return library.Target(engine, architecture, packed=self.inflates, machine=self.machine)
 
 
+def _pause_if_polled(link: Link) -> None:
+    """Until the link closes. No tick runs while the board compiles a script, so it would trip."""
+    if link.run(_PAUSING) == "True":
+        print("note: the polled loop stops while the PC talks to the board", file=sys.stderr)
+        link.run("import stillbeam.rig as _rig; _rig.resume = True")  # unless the user stops it
+        link.at_close = "_rig.resume and not _rig.loop.fault and _rig.loop.start(); del _rig"
+
+
 def probe(link: Link) -> Facts:
+    _pause_if_polled(link)
     # A `calibrate` that was cut off may have left its rig in memory, where it hides the real one.
     if link.run("print('/.memory' in __import__('sys').path)").endswith("True"):
         link.soft_reset()
-    return Facts(**link.call(script("probe")))
+    found = Facts(**link.call(script("probe")))
+    return replace(found, running=True) if link.at_close else found
 
 
 def read_file(link: Link, path: str) -> bytes | None:

@@ -9,7 +9,7 @@ from . import facts as board_facts
 from . import watchdog
 from .facts import Facts
 from .link import BoardError, Link
-from .packaging import package
+from .packaging import budget, package
 from .packaging.flash import too_large
 from .plan import Installed, Plan, Scripts
 from .storage import BoardStorage, Storage
@@ -45,17 +45,27 @@ def install(storage: Storage, contents: dict[str, bytes], scripts: Scripts) -> I
 
 
 def require_board(rig: Rig, facts: Facts, engine: str) -> None:
-    if engine != "thumb" and facts.release < _SOFT_TIMERS:
-        raise UserError(
-            f"the loop on the {engine} engine needs MicroPython 1.27, and this is {facts.version}:"
-            " upgrade it, or use the thumb engine"
-        )
     if not facts.converters:
-        raise UserError(f"{facts.machine} has no pyb.Timer: the loop needs an STM32")
-    if facts.board not in (None, rig.board):
+        raise UserError(f"{facts.machine} has no machine.Timer, which the loop needs")
+    if facts.board not in (None, rig.board) and rig.profile.machine:
         raise UserError(
             f"the rig is for {rig.board}, but this is a {facts.board}: set its board and pins"
         )
+    alike = [name for name, each in boards.BOARDS.items() if facts.is_like(each.chip)]
+    if not facts.is_like(rig.profile.chip) and (alike or rig.profile.chip.port.platform):
+        like = f', with like = "{alike[0]}"' if alike else ""
+        raise UserError(
+            f"the rig is for {rig.board}, but this is a {facts.machine}: name its board, or"
+            f" describe it in a [board] table{like}"
+        )
+    if facts.release < (oldest := max(rig.profile.oldest, _SOFT_TIMERS * (engine != "thumb"))):
+        raise UserError(
+            f"the loop on the {engine} engine needs MicroPython {oldest[0]}.{oldest[1]}, and this"
+            f" is {facts.version}: upgrade it"
+        )
+    # The virtual board stands for the rig's board, whatever engine it has to use.
+    if cause := budget.too_slow(rig, None if facts.virtual else engine):
+        raise UserError(cause)
     if not facts.dac and not all(each.driver for each in rig.actuators):
         raise UserError(f'{facts.machine} has no pyb.DAC: give the actuator type = "PWM"')
 
@@ -77,6 +87,11 @@ def prepare(
     """Refuses whatever a deploy would refuse, and leaves the board as it is."""
     target = facts.target(engine)
     require_board(rig, facts, target.engine)
+    if autostart and not rig.longest_watchdog_s:
+        raise UserError(
+            f"{rig.board} keeps no trip through a reset and has no watchdog, so --autostart could"
+            " restart a rig that has tripped: call loop.start() from a main.py of your own"
+        )
     scripts = {
         "boot.py": package.boot_lines(rig) + watchdog.boot_lines(rig),
         "main.py": list(rig.firmware.autostart) if autostart else [],

@@ -51,6 +51,7 @@ class Link:
     def __init__(self, port: str) -> None:
         self.port = port
         self.transport: Any = None
+        self.at_close = ""  # a statement to run then, unless the board is reset first
 
     @contextlib.contextmanager
     def guarded(self) -> Iterator[Any]:
@@ -77,6 +78,10 @@ class Link:
             transport.follow(_READ_TIMEOUT_S)
 
     def close(self) -> None:
+        if self.transport and (statement := self.at_close):
+            self.at_close = ""
+            with contextlib.suppress(UserError):
+                self.run(statement)
         transport, self.transport = self.transport, None
         if transport:
             with contextlib.suppress(OSError):
@@ -86,12 +91,13 @@ class Link:
 
     def soft_reset(self) -> None:
         """Runs boot.py but not main.py."""
+        self.at_close = ""
         with self.guarded() as transport:
             transport.enter_raw_repl(soft_reset=True)
 
     def hard_reset(self) -> None:
         """A USB board drops off the bus, and may come back under another name."""
-        name = ports.lasting_name(self.port)
+        name, self.at_close = ports.lasting_name(self.port), ""
         self.begin("import machine, time; time.sleep_ms(100); machine.reset()")
         self.close()
         time.sleep(_RESET_S)

@@ -13,7 +13,8 @@ from serial.tools import list_ports
 from ..errors import UserError
 
 _SHORTCUTS = {"a": "/dev/ttyACM", "u": "/dev/ttyUSB", "c": "COM"}
-_MICROPYTHON_VENDORS = (0xF055, 0x0483, 0x239A)  # MicroPython, ST's debug probes, Adafruit
+# MicroPython, ST's debug probes, Adafruit, Raspberry Pi and Espressif
+_MICROPYTHON_VENDORS = (0xF055, 0x0483, 0x239A, 0x2E8A, 0x303A)
 
 
 def _registry() -> Path:

@@ -89,6 +89,6 @@ def examine(link: Link, facts: board_facts.Facts) -> Findings:
                 f"{name} gave one code throughout: tap the structure, and try again"
             )
         elif abs(mean - sensor.zero) > max(_OFF_CENTRE * sensor.codes, 3 * row["noise_codes"]):
-            line = _centring(sensor, mean, rig.reference_volts)
+            line = _centring(sensor, mean, rig.reference_volts * rig.profile.chip.adc.span)
             found.advice.append(f"{name} does not read 0 at rest: set {line} in its [[sensor]]")
     return found

@@ -1,4 +1,5 @@
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..support.report import Report
 from . import whole_number
 
 _CLOCK_MHZ = 168
+_USUAL_SHARE = 0.05  # of the sample rate: the frequency that wakes an estimator with no guess
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +26,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _timed(board: link.Link, facts: board_facts.Facts, ticks: int) -> dict[str, Any]:
+    """Without each part's time, if the heap cannot hold their classes."""
     parts = Parts(rig.from_table(board_facts.load_current_rig(board, facts)["rig"], folder=None))
-    lsb = parts.rig.sensors[0].scale
-    return board.call(script("timing"), ticks, parts.ring_words, lsb, silence_s=120)
+    ts, estimators = parts.rig.ts, parts.wiring.estimators
+    share = min(each.guess_hz * ts or _USUAL_SHARE for each in estimators)
+
+    def attempt(each_part: bool) -> dict[str, Any]:
+        arguments = ticks, parts.ring_words, math.tau * share, each_part
+        return board.call(script("timing"), *arguments, silence_s=120)
+
+    for _ in range(2):  # earlier commands may have left the heap in pieces
+        try:
+            return attempt(True)
+        except link.BoardError as error:
+            if not error.exception.startswith("MemoryError"):
+                raise
+        board.soft_reset()
+        board_facts.load_current_rig(board, board_facts.probe(board))
+    return attempt(False)
 
 
 def _on_board(port: str, ticks: int) -> Report:
@@ -38,13 +55,7 @@ def _on_board(port: str, ticks: int) -> Report:
             raise UserError(
                 "bench --port needs MicroPython: read loop.counters at the REPL instead"
             )
-        try:
-            data = _timed(board, facts, ticks)
-        except link.BoardError as error:
-            if not error.exception.startswith("MemoryError"):
-                raise
-            board.soft_reset()  # earlier commands may have left the heap in pieces
-            data = _timed(board, board_facts.probe(board), ticks)
+        data = _timed(board, facts, ticks)
 
     megahertz, tick = data["clock_hz"] / 1e6, data["tick"]
     data["kernels"] = [{"name": name, "microseconds": us} for name, us in data["kernels"]]
@@ -57,7 +68,12 @@ def _on_board(port: str, ticks: int) -> Report:
     for row in [*data["channels"], *data["kernels"], tick]:
         row["cycles"] = round(row["microseconds"] * megahertz) or None
         cycles = f"{row['cycles']:9,} cycles" if row["cycles"] else ""
-        lines.append(f"{row.get('name', 'whole tick'):16}{row['microseconds']:10.3f} us{cycles}")
+        # A tick in machine code does not call the drivers, which are far slower.
+        if not (data["direct"] and row in data["channels"]):
+            name = row.get("name", "whole tick")
+            lines.append(f"{name:16}{row['microseconds']:10.3f} us{cycles}")
+    if not data["kernels"]:
+        lines.append("The heap is too small to time each part as well.")
     tick["load"] = tick["microseconds"] / 1e6 / data["ts"]
     lines.append(f"A tick takes {tick['load']:.2%} of the sample time.")
     if tick["allocated_bytes"] is not None:

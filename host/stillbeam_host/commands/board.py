@@ -15,9 +15,8 @@ _SMALLEST_FLASH_KB = 32
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    wiring = parser.add_mutually_exclusive_group()
-    wiring.add_argument("--rig", type=Path, help="wire the reference beam as this rig file says")
-    wiring.add_argument(
+    parser.add_argument("--rig", type=Path, help="be this rig file's board, wired as it says")
+    parser.add_argument(
         "--scenario",
         type=Path,
         help="the structure and rig: a file, `cantilever`, `frame`, `panel` or `plate`",
@@ -32,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.scenario:
         wired = scenarios.or_file(arguments.scenario)
+        wired = wired.under(rig.load(arguments.rig)) if arguments.rig else wired
     else:
         wired = structure.from_table({"version": structure.VERSION, "rig": rig.load(arguments.rig)})
     with (

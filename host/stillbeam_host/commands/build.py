@@ -5,7 +5,7 @@ from pathlib import Path
 from stillbeam import __version__
 
 from ..board import drive, install, storage, watchdog
-from ..board.packaging import flash, library, package
+from ..board.packaging import budget, flash, library, package
 from ..compiler import mpy
 from ..errors import UserError
 from ..rig import Rig
@@ -22,17 +22,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--march",
         choices=[*filter(None, mpy.ARCHITECTURES), "none"],
-        default=mpy.CORTEX_M4F,
-        help="the chip, as mpy-cross names it; default: %(default)s, a Cortex-M4F",
+        help="the chip, as mpy-cross names it; default: that of the rig's board, or a Cortex-M4F",
     )
 
 
-def _target(chosen: Rig | None, engine: str | None, march: str) -> library.Target:
+def _target(chosen: Rig | None, engine: str | None, march: str | None) -> library.Target:
     if chosen and chosen.firmware.on_drive:
         return package.circuitpython_target(engine)
+    march = march or (chosen.profile.chip.architecture or "none" if chosen else mpy.CORTEX_M4F)
     has_fpu = march in mpy.WITH_FPU
     if engine == "thumb" and not has_fpu:
-        raise UserError(f"the thumb engine needs a Cortex-M4F or M7, not {march}")
+        raise UserError(f"the thumb engine needs a Cortex-M4F, M7 or M33, not {march}")
     engine = engine or ("thumb" if has_fpu else "scalar")
     return library.Target(engine, None if march == "none" else march)
 
@@ -59,8 +59,13 @@ def run(arguments: argparse.Namespace) -> Report:
     target = _target(chosen, arguments.engine, arguments.march)
     looped = chosen if arguments.library is None else None
     data: dict = {"folder": folder, "engine": target.engine, "warnings": []}
-    if looped:  # every STM32 can inflate, which is not known of the board that a library is for
-        contents = package.contents(looped, target._replace(packed=target.compiled))
+    if looped:
+        # CircuitPython's time is judged together with its heap, as its files are made.
+        if target.compiled and (cause := budget.too_slow(looped, arguments.engine)):
+            raise UserError(cause)
+        # The known boards can all inflate, unlike some that a library or a [board] table is for.
+        packed = target.compiled and bool(looped.profile.chip.family)
+        contents = package.contents(looped, target._replace(packed=packed))
         data["warnings"] = package.warnings(looped)
         if cause := flash.too_large(contents, looped.profile.flash_bytes, looped.board):
             data["warnings"].append(f"the rig will not fit: {cause}")
@@ -80,4 +85,7 @@ def run(arguments: argparse.Namespace) -> Report:
         f"Wrote {installed.files} files for the {target.engine} engine,"
         f" {installed.flash_bytes / 1024:.1f} KB of flash. {_advice(folder, target, looped)}"
     )
+    if chosen and not looped:
+        names = ", ".join(part.name for part in chosen.parts)
+        text += f"\nOn the board: from stillbeam.rig import {names}"
     return Report(data | installed._asdict(), text)

@@ -21,12 +21,12 @@ from ..errors import UserError
 from ..log.arrays import channel
 from ..simulation import scenarios
 from ..simulation.shaking import shaken
+from ..support.figures import require_drawable
 from ..support.files import replacing, require_writable
 from ..support.report import Report
 from . import calibrate_from_file, positive_number
 from .calibrate_report import report
 
-_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _RECORDING, _RESPONSE, _MODEL = "--recording", "--response", "--model"
 _ONLY_FOR = {
     ("time", "time_unit", "start", "end"): (_RECORDING,),
@@ -46,7 +46,14 @@ def _factor(text: str) -> float:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("rig", type=Path, nargs="?", metavar="RIG", help="the wiring; default: the default rig")
-    add("--out", type=Path, required=True, metavar="NEW.toml", help="the rig to write")
+    add("--out", type=Path, metavar="NEW.toml", help="the rig to write")
+    add(
+        "--controller",
+        action="append",
+        type=str.lower,
+        choices=calibration.KINDS,
+        help="what to design (default: lqr); repeat it for several. `keep` checks the rig's own",
+    )
     add("--figure", type=Path, help="where to draw; default: NEW.png")
     add("--seconds", type=positive_number, help="how long to record; default: 300 guessed periods")
     add("--save-recording", type=Path, metavar="FILE.csv", help="keep what was measured")
@@ -85,8 +92,7 @@ def _require_sense(arguments: argparse.Namespace, figure: Path) -> None:
                 raise UserError(f"--{name.replace('_', '-')} is for a {' or a '.join(flags)}")
     if not (arguments.delay or 0) >= 0:
         raise UserError(f"--delay is 0 or more seconds, not {arguments.delay:g}")
-    if figure.suffix.lower() not in _FIGURE_SUFFIXES:
-        raise UserError(f"cannot draw {figure}: end its name in .png, .svg or .pdf")
+    require_drawable(figure)
     sources = (arguments.rig, *files.values(), arguments.scenario)
     taken = {Path(each).resolve() for each in sources if each}
     for path in filter(None, (arguments.out, figure, arguments.save_recording)):
@@ -115,17 +121,19 @@ def _measured(
 ) -> procedure.Outcome:
     _say("Listening at rest, then shaking the structure: leave it undisturbed")
     keep = functools.partial(_keep, arguments.save_recording, rig.ts)
-    outcome = procedure.from_shaking(rig, measure, arguments.seconds, keep)
+    outcome = procedure.from_shaking(rig, measure, arguments.seconds, keep, arguments.controller)
+    if outcome.calibration.failures:
+        return outcome
     _say("Shaking it again, under the new control")
     return procedure.tried(outcome, measure)
 
 
 def _outcome(arguments: argparse.Namespace) -> procedure.Outcome:
-    if arguments.scenario:
-        structure = scenarios.or_file(arguments.scenario)
-        rig = rigs.load(arguments.rig) if arguments.rig else structure.rig
+    structure = scenarios.or_file(arguments.scenario) if arguments.scenario else None
+    rig = structure.rig if structure and not arguments.rig else rigs.load(arguments.rig)
+    calibration.require_possible(rig, arguments.controller)
+    if structure:
         return _measured(arguments, rig, functools.partial(shaken, structure.under(rig)))
-    rig = rigs.load(arguments.rig)
     if arguments.file:
         return calibrate_from_file.from_recording(rig, arguments)
     if arguments.response or arguments.model:
@@ -140,18 +148,26 @@ def _outcome(arguments: argparse.Namespace) -> procedure.Outcome:
     return outcome._replace(warnings=outcome.warnings + package.warnings(rig))
 
 
-def written(outcome: procedure.Outcome, out: Path, figure: Path) -> Report:
-    """Write the rig and its figure, and say what was found."""
+def written(outcome: procedure.Outcome, out: Path | None, figure: Path) -> Report:
+    """Write the rig, unless it failed, and its figure, and say what was found."""
     result, closed = outcome.calibration, outcome.closed
     units = [sensor.unit for sensor in outcome.rig.sensors]
-    calibration.save(result, out)
+    if out := None if result.failures else out:
+        calibration.save(result, out)
     with replacing(figure) as draft:  # kept, as the only record of the trial
         chart.draw(draft, result, units, closed)
     return report(outcome, out, figure)
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    require_writable(arguments.out)
-    figure = arguments.figure or arguments.out.with_suffix(".png")
+    arguments.controller = kinds = list(dict.fromkeys(arguments.controller or [calibration.LQR]))
+    if calibration.KEEP in kinds and len(kinds) > 1:
+        raise UserError("--controller keep designs nothing, so give no other --controller with it")
+    if arguments.out:
+        require_writable(arguments.out)
+    elif calibration.KEEP not in kinds:
+        raise UserError("--out is required: name the rig to write, as in --out calibrated.toml")
+    named = arguments.out or Path(f"{Path(arguments.rig or 'rig').stem}-checked.toml")
+    figure = arguments.figure or named.with_suffix(".png")
     _require_sense(arguments, figure)
     return written(_outcome(arguments), arguments.out, figure)

@@ -85,7 +85,7 @@ def from_recording(rig: rigs.Rig, arguments: argparse.Namespace) -> procedure.Ou
     except NotInTime as error:
         raise UserError(f"{error}. Or give a frequency response as --response") from None
     try:
-        return procedure.designed(rig, measured, warnings)
+        return procedure.designed(rig, measured, warnings, arguments.controller)
     except UserError as error:
         cause = "".join([str(error), *(f" ({each})" for each in warnings if "was used" in each)])
         if _is_log(arguments.file):
@@ -99,7 +99,8 @@ def from_response_or_model(rig: rigs.Rig, arguments: argparse.Namespace) -> proc
     if ts is not None and not 0 <= ts < math.inf:
         raise UserError(f"--ts is a positive number of seconds or 0, not {ts:g}")
     if path := arguments.model:
-        result, assumed = from_model(path, rig, files.read_model(path, wanted, ts), stated)
+        model = files.read_model(path, wanted, ts)
+        result, assumed = from_model(path, rig, model, stated, arguments.controller)
     elif ts and abs(ts / rig.ts - 1) > _SAME_TS:
         raise UserError(
             f"for a response, --ts is the rig's {rig.ts:g} if it was measured through the board,"
@@ -109,6 +110,6 @@ def from_response_or_model(rig: rigs.Rig, arguments: argparse.Namespace) -> proc
         path, mark = arguments.response, options.DECIMAL_MARKS.get(arguments.decimal)
         response = files.read_response(path, wanted, arguments.sheet, mark)
         sampled = None if ts is None else bool(ts)
-        result, assumed = from_response(path, rig, response, stated, sampled)
+        result, assumed = from_response(path, rig, response, stated, sampled, arguments.controller)
     made = rigs.from_table(result.table, "the calibrated rig", rig.folder)
     return procedure.Outcome(result, made, result.warnings, assumed=assumed)

@@ -23,6 +23,8 @@ def _data(outcome: Outcome) -> dict[str, Any]:
         "delay_s": result.delay_s,
         "margin": result.margin,
         "predicted_db": result.predicted_db,
+        "controllers": result.controllers,
+        "failures": result.failures,
         "hum_hz": result.hum_hz,
         "tones": [
             {key: getattr(tone, key) for key in said} | {"sensor": tone.sensor + 1}
@@ -35,10 +37,9 @@ def _data(outcome: Outcome) -> dict[str, Any]:
 
 
 def _mode(mode: dict[str, Any]) -> str:
-    words = (
-        f"{mode['frequency_hz']:.4g} Hz, damping {mode['damping_ratio']:.2g}, under control"
-        f" {mode['controlled_damping_ratio']:.2g}"
-    )
+    words = f"{mode['frequency_hz']:.4g} Hz, damping {mode['damping_ratio']:.2g}"
+    if np.isfinite(controlled := mode["controlled_damping_ratio"]):
+        words += f", under control {controlled:.2g}"
     shares = (f"{share:.0%} by actuator {number}" for number, share in enumerate(mode["reach"], 1))
     return words + f"; reached {', '.join(shares)}" * (len(mode["reach"]) > 1)
 
@@ -55,11 +56,15 @@ def _lines(outcome: Outcome, data: dict[str, Any]) -> list[tuple[str, str]]:
         size += f" at sensor {tone.sensor + 1}" * (sensors > 1)
         words = f"{tone.frequency_hz:.4g} Hz, {size}: {tone.decision} ({tone.reason})"
         lines.append(("tone", words))
-    lines += [
-        ("delay", f"{round(1000 * data['delay_s'], 3) + 0:.3g} ms"),
-        ("margin", f"{data['margin']:.2f}"),
-        ("expect", f"{data['predicted_db']:.1f} dB less deflection under a random force"),
-    ]
+    lines.append(("delay", f"{round(1000 * data['delay_s'], 3) + 0:.3g} ms"))
+    for each in data["controllers"]:
+        of = f" with {each['name']}" * (len(data["controllers"]) > 1)
+        if each["margin"]:
+            decibels = each["predicted_db"]
+            change = f"{abs(decibels):.1f} dB {'less' if decibels >= 0 else 'more'}"
+            lines.append(("margin", f"{each['margin']:.2f}{of}"))
+            lines.append(("expect", f"{change} deflection under a random force{of}"))
+    lines += [("FAILED", each) for each in data["failures"]]
     if closed := outcome.closed:
         where = " from actuator 1 to sensor 1" * several
         fell = f"{closed.reduction_db:.1f} dB; {closed.predicted_reduction_db:.1f} were predicted"
@@ -67,7 +72,8 @@ def _lines(outcome: Outcome, data: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
-def report(outcome: Outcome, out: Path, figure: Path) -> Report:
+def report(outcome: Outcome, out: Path | None, figure: Path) -> Report:
     data = _data(outcome) | {"rig": out, "figure": figure, "warnings": outcome.warnings}
-    lines = [*_lines(outcome, data), ("figure", str(figure)), ("rig", str(out))]
-    return Report(data, "\n".join(f"{name:<9}{words}" for name, words in lines), not outcome.fault)
+    lines = [*_lines(outcome, data), ("figure", str(figure)), *[("rig", str(out))] * bool(out)]
+    text = "\n".join(f"{name:<9}{words}" for name, words in lines)
+    return Report(data, text, not (outcome.fault or data["failures"]))

@@ -42,7 +42,9 @@ def _to_port(chosen: Rig | None, arguments: argparse.Namespace) -> dict:
         return {"port": board.port} | data
 
 
-def _advice(data: dict) -> str:
+def _advice(data: dict, chosen: Rig | None) -> str:
+    if "library" in data and chosen:
+        return f"On the board: from stillbeam.rig import {', '.join(p.name for p in chosen.parts)}"
     if "library" in data:
         return f"On the board: from stillbeam import {', '.join(data['library'])}"
     if "drive" in data and data["autostart"]:
@@ -83,4 +85,4 @@ def run(arguments: argparse.Namespace) -> Report:
     sizes += f"; {len(data['removed'])} stale files removed" if data["removed"] else ""
     place = data["drive" if on_drive else "port"]
     text = f"Installed {', '.join(names)} on {place}, {data['engine']} engine: {sizes}."
-    return Report(data, f"{text}\n{_advice(data)}")
+    return Report(data, f"{text}\n{_advice(data, chosen)}")

@@ -25,6 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _default_rig(facts: board_facts.Facts) -> rig.Rig | None:
+    """Of this board, or of one like it."""
+    alike = [name for name, each in rig.boards.BOARDS.items() if facts.is_like(each.chip)]
+    name = facts.board or next(iter(alike), None)
+    return rig.from_table(rig.default_table(name)) if name else None
+
+
 def _obstacles(
     board: link.Link, facts: board_facts.Facts, wanted: rig.Rig | None, manifest: dict | None
 ) -> list[str]:
@@ -33,9 +40,8 @@ def _obstacles(
         if facts.firmware == "circuitpython" and (not wanted or wanted.firmware.on_drive):
             if wanted:
                 package.contents(wanted, package.circuitpython_target(None))
-        elif wanted or not manifest:
-            default = rig.default_table(*filter(None, [facts.board]))
-            install.prepare(board, facts, wanted or rig.from_table(default))
+        elif tried := wanted or (None if manifest else _default_rig(facts)):
+            install.prepare(board, facts, tried)
         else:
             facts.target()
     except UserError as error:
@@ -50,19 +56,21 @@ def _advice(facts: board_facts.Facts, manifest: dict | None, problem: str | None
     if facts.firmware == "circuitpython":
         found.append('set firmware = "circuitpython" in the rig: deploy then copies to the drive')
     elif not facts.converters:
-        found.append("`stillbeam deploy --library DKF LQR` needs no STM32: see docs/board.md")
+        found.append("`stillbeam deploy --library DKF LQR` needs no timer: see docs/board.md")
     elif "thumb" not in facts.engines:
         found.append(
             "no thumb engine, so the loop is polled and allocates: hard real time needs a"
-            " Cortex-M4F or M7"
+            " Cortex-M4F, M7 or M33"
         )
+    if facts.converters and facts.firmware == "micropython" and not (facts.board or facts.virtual):
+        found.append("this board has no profile: describe it in a [board] table (see docs/rig.md)")
     if not facts.ulab:
         found.append(
             "no ulab, which only the ulab engine needs: flash firmware with it to use that"
         )
     if facts.usb_drive:
         found.append(
-            "the PC can write to the board's flash, which stalls the loop:"
+            "the PC can write to the USB drive, which stalls the loop and can corrupt files:"
             " put pyb.usb_mode('VCP') in boot.py"
         )
     if manifest and manifest.get("stillbeam") != __version__:

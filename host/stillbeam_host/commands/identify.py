@@ -3,11 +3,11 @@
 import argparse
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.identification import SENSORS
-from ..analysis.identification.estimates import Estimate, Value
 from ..analysis.recordings import options
 from ..errors import UserError
 from ..support.files import require_writable
@@ -15,17 +15,24 @@ from ..support.report import Report
 from . import ENGINES
 
 if TYPE_CHECKING:
-    from ..analysis.identification.answer import Answer
+    from ..analysis.identification.answer import Answer, Reported
+    from ..analysis.identification.estimates import Estimate, Value
     from ..analysis.recordings.reader import Channel, Recording
 
 _FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", "")
+_FITS = {
+    "driven": "the modal fit",
+    "decay": "the modal fit of a free decay",
+    "ambient": "subspace identification of ambient motion",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_arguments(parser)
     add = parser.add_argument_group("identifying").add_argument
-    add("--output", metavar="COLUMN", help="the response (default: the only signal, or y)")
-    add("--input", metavar="COLUMN", help="what drives it, or none (default: u, if there is one)")
+    each: dict[str, Any] = {"metavar": "COLUMN", "action": "append", "default": []}
+    add("--output", help="once for each response (default: the only signal, or y, y2 ...)", **each)
+    add("--input", help="once for each drive, or none (default: u, u2 ..., if there)", **each)
     add("--band", type=float, nargs=2, metavar=("LO", "HI"), help="look only here, in Hz")
     add("--guess-hz", type=float, metavar="HZ", help="start here, and take the nearest mode")
     add("--modes", type=int, default=1, metavar="N", help="how many modes to find (default: 1)")
@@ -59,31 +66,48 @@ def _require_outputs(source: Path, outputs: list[Path]) -> None:
         taken.add(path.resolve())
 
 
-def _keys(estimate: Estimate) -> dict[str, Any]:
+def _keys(estimate: "Estimate") -> dict[str, Any]:
     parts = estimate._asdict().items()
     values = {name: each and each.value for name, each in parts}
     return values | {"uncertainty": {name: each and each.sigma for name, each in parts}}
 
 
-def _rounded(number: Value) -> str:
+def _rounded(number: "Value") -> str:
     """To two digits of the uncertainty."""
-    if not (math.isfinite(number.value) and 0 < number.sigma < math.inf):
+    if not math.isfinite(number.value):
+        return "not known"
+    if not 0 < number.sigma < math.inf:
         return f"{number.value:.4g}"
     digits = math.floor(math.log10(abs(number.value) or number.sigma)) + 2
     digits -= math.floor(math.log10(number.sigma))
     return f"{number.value:#.{min(max(digits, 1), 7)}g}".rstrip(".") + f" +- {number.sigma:.2g}"
 
 
-def _input_words(input_: "Channel | None", answer: "Answer", unused: list[str]) -> str:
-    if input_ is None:
+def _mode_keys(mode: "Reported") -> dict[str, Any]:
+    from ..analysis.identification.estimates import signed
+
+    keys = _keys(mode.estimate)
+    for name, entries in (("shape", mode.shape), ("participation", mode.participation)):
+        keys[name], keys[f"{name}_phase_deg"] = (None, None) if entries is None else signed(entries)
+    return keys
+
+
+def _input_words(recording: "Recording", inputs: "list[Channel]", answer: "Answer") -> str:
+    if not inputs:
+        unused = [name for name in recording.names if name not in _names(answer.outputs)]
         return "none" + (f" (--input can take {', '.join(unused[:6])})" if unused else "")
-    if answer.coupling is None:
-        return input_.name
-    return f"{input_.name}, {'held' if answer.coupling.reading.held else 'smooth'} between samples"
+    words, link = ", ".join(_names(inputs)), answer.survey.link
+    if link:
+        words += f", {'held' if link.reading.held else 'smooth'} between samples"
+    return words
+
+
+def _names(channels: "list[Channel]") -> list[str]:
+    return [each.name for each in channels]
 
 
 def _sensor_lines(answer: "Answer", ts: float) -> list[tuple[str, str]]:
-    link, delay = answer.coupling, answer.delay_s
+    link, delay = answer.survey.link, answer.delay_s
     if not link:
         return [("sensor", answer.sensor)] if answer.sensor else []
     sensor = answer.sensor or "not known"
@@ -97,10 +121,19 @@ def _sensor_lines(answer: "Answer", ts: float) -> list[tuple[str, str]]:
     return [("sensor", sensor), ("delay", late)]
 
 
-def _text(
-    recording: "Recording", output: "Channel", input_: "Channel | None", answer: "Answer"
-) -> list:
-    ts, main, factor = recording.ts, answer.main, answer.steps.factor
+def _mode_lines(answer: "Answer") -> Iterator[tuple[str, str]]:
+    several = len(answer.modes) > 1
+    for number, mode in enumerate(answer.modes, 1):
+        (frequency, damping, _), keys = mode.estimate, _mode_keys(mode)
+        if several:
+            yield f"mode {number}", f"{_rounded(frequency)} Hz, damping {_rounded(damping)}"
+        for name, label in (("shape", "shape"), ("participation", "driven by")):
+            if keys[name] is not None and len(keys[name]) > 1:
+                yield "  " * several + label, ", ".join(f"{each:.3g}" for each in keys[name])
+
+
+def _text(recording: "Recording", inputs: "list[Channel]", answer: "Answer") -> list:
+    ts, main, factor = recording.ts, answer.main.estimate, answer.steps.factor
     end = recording.start_s + (recording.samples - 1) * ts
     dkf = f"the DKF on {answer.engine}"
     dkf += f", decimated by {factor}" * (factor > 1)
@@ -109,37 +142,68 @@ def _text(
     frequency, damping, _ = answer.online
     aside = f"read {frequency.value:.5g} Hz and damping {damping.value:.3g}"
     aside = aside if math.isfinite(frequency.value) else "found nothing to learn from"
+    fit = _FITS[answer.survey.kind]
     lines = [
         ("time", f"{recording.time}; sample time {ts:.6g} s ({1 / ts:.6g} Hz)"),
         ("window", f"{recording.start_s:.6g} to {end:.6g} s, {recording.samples:,} samples"),
-        ("output", output.name),
-        ("input", _input_words(input_, answer, [n for n in recording.names if n != output.name])),
-        ("method", dkf if answer.method == "dkf" else f"a batch fit; {dkf}, {aside}"),
-        ("frequency", f"{_rounded(main.frequency_hz)} Hz"),
-        ("damping ratio", _rounded(main.damping_ratio)),
+        ("output", ", ".join(_names(answer.outputs))),
+        ("input", _input_words(recording, inputs, answer)),
+        ("method", dkf if answer.method == "dkf" else f"{fit}; {dkf}, {aside}"),
     ]
+    if spans := _fitted_s(recording, answer):
+        listed = ", ".join(f"{first:.5g} to {last:.5g}" for first, last in spans[:4])
+        lines.append(("fitted", f"{listed}{' ...' * (len(spans) > 4)} s only: a controller acted"))
+    lines.append(("frequency", f"{_rounded(main.frequency_hz)} Hz"))
+    lines.append(("damping ratio", _rounded(main.damping_ratio)))
     if main.static_gain:
         lines.append(("static gain", _rounded(main.static_gain)))
-    lines += _sensor_lines(answer, ts)
-    if len(answer.modes) > 1:
-        for number, (frequency, damping, _) in enumerate(answer.modes, 1):
-            lines.append(
-                (f"mode {number}", f"{_rounded(frequency)} Hz, damping {_rounded(damping)}")
-            )
+    lines += [*_sensor_lines(answer, ts), *_mode_lines(answer)]
+    if tones := _tones_hz(answer, ts):
+        lines.append(
+            ("tones", ", ".join(f"{each:.5g}" for each in tones) + " Hz, which are no modes")
+        )
     return lines
+
+
+def _tones_hz(answer: "Answer", ts: float) -> list[float]:
+    tones = set(answer.survey.tones) - {answer.survey.mode.angle}
+    return [each / (2 * math.pi * ts) for each in sorted(tones)]
+
+
+def _fitted_s(recording: "Recording", answer: "Answer") -> list | None:
+    from ..analysis.identification.screening import runs
+
+    if answer.trusted is None:
+        return None
+    return (recording.start_s + recording.ts * runs(answer.trusted)).tolist()
+
+
+def _channels(
+    recording: "Recording", outputs: list[str], inputs: list[str]
+) -> "tuple[list[Channel], list[Channel]]":
+    """Left out, they are the reader's choice, and y2, u2 and so on if those follow it."""
+    y, u = recording.output_and_input(*(next(iter(each), None) for each in (outputs, inputs)))
+    found = []
+    for first, named, flag in ((y, outputs, "--output"), (u, inputs, "--input")):
+        further = named[1:] if named or not first else recording.further(first.name).values()
+        found.append([*filter(None, [first]), *(recording.channel(each, flag) for each in further)])
+    names = _names(found[0] + found[1])
+    if twice := [name for name in names if names.count(name) > recording.names.count(name) > 0]:
+        raise UserError(f"{twice[0]} is named twice: give each channel its own column")
+    return found[0], found[1]
 
 
 def run(arguments: argparse.Namespace) -> Report:
     written = {"figure": _figure_path(arguments), "trace": arguments.trace, "rig": arguments.to_rig}
     _require_outputs(arguments.file, [path for path in written.values() if path])
     recording = options.read(arguments)
-    output, input_ = recording.output_and_input(arguments.output, arguments.input)
+    responses, drives = _channels(recording, arguments.output, arguments.input)
     from ..analysis.identification.answer import identify  # SciPy is slow to import
 
     answer = identify(
-        output,
-        input_,
-        recording.ts,
+        recording,
+        responses,
+        drives,
         modes=arguments.modes,
         band_hz=arguments.band and tuple(arguments.band),
         guess_hz=arguments.guess_hz,
@@ -157,21 +221,24 @@ def run(arguments: argparse.Namespace) -> Report:
         from ..analysis.identification import outputs
 
         if arguments.to_rig:
-            outputs.write_rig(arguments.to_rig, answer.main)
+            outputs.write_rig(arguments.to_rig, answer.main.estimate)
         if arguments.trace:
             outputs.write_trace(arguments.trace, answer.columns(recording.ts, recording.start_s))
     if written["figure"]:
         from ..analysis.identification import chart  # Matplotlib is slow to import
 
-        chart.draw(written["figure"], recording, output, answer)
+        chart.draw(written["figure"], recording, answer)
 
-    data = _keys(answer.main)
+    data = _mode_keys(answer.main)
     data["uncertainty"]["delay_s"] = answer.delay_s and answer.delay_s.sigma
     data |= {
         "sensor": answer.sensor,
-        "sensor_assumed": bool(answer.coupling and answer.coupling.assumed),
+        "sensor_assumed": bool(answer.survey.link and answer.survey.link.assumed),
         "delay_s": answer.delay_s and answer.delay_s.value,
-        "modes": [_keys(mode) for mode in answer.modes],
+        "modes": [_mode_keys(mode) for mode in answer.modes],
+        "tones_hz": _tones_hz(answer, recording.ts),
+        "record": answer.survey.kind,
+        "fitted_s": _fitted_s(recording, answer),
         "method": answer.method,
         "dkf": _keys(answer.online),
         "fit": _keys(answer.fitted),
@@ -179,14 +246,16 @@ def run(arguments: argparse.Namespace) -> Report:
         "decimation": answer.steps.factor,
         "band_hz": answer.band_hz,
         "time": recording.time_column,
-        "input": input_ and input_.name,
-        "output": output.name,
+        "input": drives[0].name if drives else None,
+        "output": responses[0].name,
+        "inputs": _names(answer.inputs),
+        "outputs": _names(responses),
         "ts": recording.ts,
         "start_s": recording.start_s,
         "samples": recording.samples,
         **written,
         "warnings": recording.warnings + answer.warnings,
     }
-    lines = _text(recording, output, input_, answer)
+    lines = _text(recording, drives, answer)
     lines += [(name, path) for name, path in written.items() if path]
     return Report(data, "\n".join(f"{name:<14}{words}" for name, words in lines))

@@ -1,4 +1,6 @@
 import argparse
+import contextlib
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from stillbeam.companion import STATES
 
 from ..board import link, recorder
 from ..errors import UserError
+from ..live.process import WindowProcess
 from ..log import tones
 from ..log.arrays import columns, snapshot_reports, tone_reports
 from ..log.writer import Writer
@@ -22,7 +25,7 @@ _BAR = 30
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port(parser)
-    parser.add_argument("--seconds", type=positive_number, required=True)
+    parser.add_argument("--seconds", type=positive_number, help="optional with --plot")
     parser.add_argument("--out", type=Path, required=True, metavar="LOG")
     parser.add_argument(
         "--at",
@@ -40,6 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="log one sample in N, for a slow link; such a log cannot be checked",
     )
     parser.add_argument("--live", action="store_true", help="print a strip chart as it runs")
+    parser.add_argument(
+        "--plot", action="store_true", help="open a live window; closing it ends the recording"
+    )
 
 
 def _action(when: str, code: str, seconds: float) -> tuple[float, str]:
@@ -81,7 +87,7 @@ class LiveView:
         if writer.latest is None:
             return
         now = writer.reached * writer.header["ts"]
-        self._bar.update(min(round(now, 1), self._bar.total) - self._bar.n)
+        self._bar.update(min(round(now, 1), self._bar.total or math.inf) - self._bar.n)
         if self._bar.disable and not self._strip:
             return
         latest = columns(writer.header, writer.latest)
@@ -106,11 +112,22 @@ class LiveView:
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    seconds, path = arguments.seconds, arguments.out
+    if not (arguments.seconds or arguments.plot):
+        raise UserError("give --seconds, or --plot to record until its window is closed")
+    seconds, path = arguments.seconds or math.inf, arguments.out
     actions = [_action(when, code, seconds) for when, code in arguments.at]
-    with link.connect(arguments.port) as board, progress("recording", None, seconds, " s") as bar:
+    with (
+        WindowProcess(path) if arguments.plot else contextlib.nullcontext() as window,
+        link.connect(arguments.port) as board,
+        progress("recording", None, arguments.seconds, " s") as bar,
+    ):
         view = LiveView(bar, arguments.live)
-        writer = recorder.record(board, path, seconds, arguments.decimate, actions, view)
+
+        def watch(writer: Writer) -> bool:
+            view(writer)
+            return bool(window and window.closed_by_user())
+
+        writer = recorder.record(board, path, seconds, arguments.decimate, actions, watch)
 
     end = dict(writer.end or {})
     fault, warning = end.pop("fault", None), end.pop("warning", None)

@@ -21,11 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--estimator", help="instead of the scenario's, such as ekf")
     parser.add_argument("--controller", help="instead of the scenario's, such as mpc or none")
     parser.add_argument("--engine", choices=ENGINES, default="scalar", help="default: scalar")
-    parser.add_argument("--seed", type=whole_number(0), default=1, help="of the noise or a bench")
+    parser.add_argument("--seed", type=whole_number(0), default=1, help="of the random numbers")
     parser.add_argument(
-        "--count", type=whole_number(1), help=f"of benches; default: {benches.COUNT}"
+        "--count", type=whole_number(1), help=f"of random cantilevers; default: {benches.COUNT}"
     )
-    parser.add_argument("--jobs", type=whole_number(1), help="benches at once; default: the cores")
+    parser.add_argument("--jobs", type=whole_number(1), help="how many at once; default: the cores")
     parser.add_argument("--figure", type=Path, help="where to draw; default: SCENARIO.png")
 
 
@@ -44,6 +44,8 @@ def run(arguments: argparse.Namespace) -> Report:
     require_writable(figure)
     if (arguments.count or arguments.jobs) and name != benches.NAME:
         raise UserError(f"--count and --jobs are for the scenario {benches.NAME}")
+    if (arguments.count or 0) > benches.MOST:
+        raise UserError(f"--count must be at most {benches.MOST:,}: each takes seconds")
     if arguments.rig and name in named and not named[name].takes_rig:
         raise UserError(f"the scenario {name} has its own rigs: leave out --rig")
     rig = arguments.rig and rigs.load(arguments.rig)

@@ -1,7 +1,19 @@
 """Counts the instructions of a run, and estimates its cycles on a Cortex-M4F.
 
-The timings are those that Arm publishes for memory with no wait states; docs/performance.md
-lists them. An instruction that `it` skips is counted, and timed as if it ran.
+The timings are those that Arm publishes for memory with no wait states. They were held against
+GCC's description of that pipeline and vendors' copies of the load and store rules, not against
+Arm's manual itself. An instruction that `it` skips is counted, and timed as if it ran.
+
+    Add, subtract, multiply, convert, compare, move    1
+    Multiply-accumulate, fused or not                  3
+    Divide, square root                                14
+    Use of a result by the next instruction            1 more, unless it is an accumulated sum
+    Integer work in a divide, root or accumulate       overlaps it; floating-point work waits
+    Load or store of one word                          2; 1 after a single load; 1 for `str`
+    Load or store of N words                           1 + N
+    Address computed by the instruction before         1 more
+    Taken branch                                       3 (Arm gives 2 to 4)
+    `it`                                               1; 0 after a 16-bit instruction
 """
 
 import functools

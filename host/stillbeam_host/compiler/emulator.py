@@ -1,9 +1,10 @@
-"""Runs a kernel's machine code on an emulated Cortex-M4F."""
+"""Runs a kernel's machine code on an emulated Cortex-M4F, or on the Pico 2's Cortex-M33."""
 
+import contextlib
 import ctypes
 import functools
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import unicorn
@@ -20,6 +21,18 @@ _PRESERVED = (
 )
 _MARK = 0x5A5A_0000  # plus its number, in each register that the caller expects back
 _FPU_MODES = 0x07C0_0000  # the bits of FPSCR that change how it rounds
+CORTEX_M4, CORTEX_M33 = arm.UC_CPU_ARM_CORTEX_M4, arm.UC_CPU_ARM_CORTEX_M33
+_cores = [CORTEX_M4]  # the last is in use
+
+
+@contextlib.contextmanager
+def running_on(core: int) -> Iterator[None]:
+    """Meanwhile, kernels that are called run on that core."""
+    _cores.append(core)
+    try:
+        yield
+    finally:
+        _cores.pop()
 
 
 class KernelError(RuntimeError):
@@ -31,10 +44,11 @@ def _pages(size: int) -> int:
 
 
 class _Machine:
-    def __init__(self, code: bytes, sizes: Sequence[int]) -> None:
-        cpu: Any = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
+    def __init__(self, code: bytes, sizes: Sequence[int], core: int = CORTEX_M4) -> None:
+        # With UC_MODE_MCLASS, Unicorn would be a Cortex-M33 whatever model it is given.
+        cpu: Any = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
         self.cpu = cpu
-        cpu.ctl_set_cpu_model(arm.UC_CPU_ARM_CORTEX_M4)
+        cpu.ctl_set_cpu_model(core)
         executable = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
         writable = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
         cpu.mem_map(_RETURN, _PAGE + _pages(len(code)), executable)
@@ -123,10 +137,7 @@ class Emulator:
     def __init__(self, code: bytes, sizes: Sequence[int]) -> None:
         self.code = code
         self._sizes = sizes
-
-    @functools.cached_property
-    def _plain(self) -> _Machine:
-        return _Machine(self.code, self._sizes)
+        self._plain = functools.cache(functools.partial(_Machine, code, sizes))
 
     @functools.cached_property
     def _followed(self) -> _FollowedMachine:
@@ -137,7 +148,7 @@ class Emulator:
         return _WatchedMachine(self.code, self._sizes)
 
     def __call__(self, *buffers: array) -> None:
-        self._plain.run(buffers)
+        self._plain(_cores[-1]).run(buffers)
 
     def follow(self, *buffers: array) -> list[tuple[int, bytes]]:
         """Make one call, and return the address and code of each block that ran.

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from stillbeam.companion import Kernel
@@ -12,7 +11,15 @@ from . import mpy, scalar, thumb
 from .emulator import Emulator
 from .trace import Routine, trace
 
-_BACK_ENDS = {"scalar": scalar.emit, "thumb": thumb.emit}
+# By equations: the kernels that give up some speed to fit a board's heap and flash.
+_MOST_SPLITS = {
+    "control.mpc_equations": 90,
+    "control.mpc_linear_equations": 90,
+    "control.mpc_modes_equations": 400,
+    "control.lqr_modes_equations": 400,
+    "estimators.multi_mode.multi_mode_ekf_equations": 420,
+    "runtime.fused_equations": 90,
+}
 _routines: dict[tuple, Routine] = {}
 _sources: dict[tuple, str] = {}
 _watchers: list[list[Kernel]] = []
@@ -21,6 +28,11 @@ _watchers: list[list[Kernel]] = []
 def _identity(kernel: Kernel) -> tuple:
     options = (_identity(each) if isinstance(each, Kernel) else each for each in kernel.options)
     return kernel.name, kernel.layouts, *options
+
+
+def most_splits(kernel: Kernel) -> int | None:
+    """See `thumb.emit`. The late part of a tick gets none, since it does not delay the drive."""
+    return 0 if "late" in kernel.options else _MOST_SPLITS.get(kernel.equations)
 
 
 def traced_afresh(kernel: Kernel) -> Routine:
@@ -45,9 +57,10 @@ def module_source(kernel: Kernel, engine: str, compact: bool = False) -> str:
     """The generated module, which a board imports as `stillbeam.<name>_<engine>`."""
     key = (_identity(kernel), engine, compact)
     if key not in _sources:
-        traced = replace(routine(kernel), most_splits=0) if compact else routine(kernel)
+        traced, splits = routine(kernel), 0 if compact else most_splits(kernel)
+        step = thumb.emit(traced, splits) if engine == "thumb" else scalar.emit(traced)
         banner = f"# Generated from stillbeam.{kernel.equations}. Do not edit.\n"
-        _sources[key] = f"{banner}{_BACK_ENDS[engine](traced)}\n\nSIZES = {traced.sizes}\n"
+        _sources[key] = f"{banner}{step}\n\nSIZES = {traced.sizes}\n"
     return _sources[key]
 
 

@@ -161,9 +161,12 @@ class _Function:
             self.lines.append(assembler.core_transfer(True, _COUNTER, frame.FIRST_WORD + depth - 1))
 
 
-def emit(routine: Routine) -> str:
-    """The source of an `asm_thumb` function `step`, which takes up to four buffers."""
-    splits = routine.most_splits
+def emit(routine: Routine, splits: int | None = None) -> str:
+    """The source of an `asm_thumb` function `step`, which takes up to four buffers.
+
+    `splits` limits how many multiply-accumulates on a path become two instructions, which saves a
+    cycle for each. With a limit, the rest of the code is kept compact too.
+    """
     if splits is None and _operations(routine.parts) > _LARGE:
         splits = 0
     core = frame.CoreRegisters.of(routine.sizes, fast=splits is None)

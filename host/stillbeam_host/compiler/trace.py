@@ -56,16 +56,11 @@ class Repeat:
 
 @dataclass(frozen=True)
 class Routine:
-    """A whole step function. Only the buffers carry values from one part to the next.
-
-    A step function that sets `s.most_splits` limits how many multiply-accumulates on a path become
-    two instructions, which saves a cycle for each. The rest of its code is then kept compact too.
-    """
+    """A whole step function. Only the buffers carry values from one part to the next."""
 
     parts: list[Program | Repeat]
     sizes: tuple[int, ...]
     whole: tuple[bool, ...]
-    most_splits: int | None = None
 
 
 def mirrors(layout: tuple) -> Iterator[tuple[int, int]]:
@@ -222,6 +217,4 @@ def trace(
 ) -> Routine:
     tracer = _Tracer(layouts, whole, algebra)
     parts = tracer.parts_of(lambda: step(*(buffer.fields for buffer in tracer.buffers)))
-    limits = [getattr(buffer.fields, "most_splits", None) for buffer in tracer.buffers]
-    splits = min((limit for limit in limits if limit is not None), default=None)
-    return Routine(parts, tuple(length(layout) for layout in layouts), tracer.whole, splits)
+    return Routine(parts, tuple(length(layout) for layout in layouts), tracer.whole)

@@ -10,7 +10,7 @@ import numpy as np
 from stillbeam.companion import FAULTS, frequency_and_damping
 
 from ..errors import UserError
-from . import lines, tones
+from . import commands, lines, tones
 from .tones import Tone
 
 
@@ -114,6 +114,7 @@ class Log(Mapping[str, np.ndarray]):
         self.counters: dict[str, Any] = {}
         self.header: dict[str, Any] = {}
         self.warnings: list[str] = []
+        self._commanded: list[tuple[int, dict[str, float]]] = []
         blocks, snapshots = [], []
         for record in lines.read(path):
             if record.kind == "damaged":
@@ -134,6 +135,8 @@ class Log(Mapping[str, np.ndarray]):
                 self.warnings.append(f"{path} has lost records before line {record.line}")
             elif record.kind == "end":
                 self.counters = record.content
+            if record.kind in ("snapshot", "change"):
+                self._commanded.append((record.sample, commands.among(record.content)))
         if not blocks:
             raise UserError(f"{path} holds no samples")
         self._columns = columns(self.header, np.concatenate(blocks), snapshots)
@@ -148,6 +151,10 @@ class Log(Mapping[str, np.ndarray]):
     def strikes(self) -> list[float]:
         """When the stinger fired."""
         return self["time_s"][np.diff(self["stinger"], prepend=0) > 0].tolist()
+
+    def commanded(self) -> commands.Commanded:
+        """Whether control was switched on at each row, and how hard the PRBS shook."""
+        return commands.at_samples(self._commanded, self["sample"])
 
     @property
     def tones(self) -> list[Tone]:

@@ -73,7 +73,7 @@ def _salvaged(line: bytes) -> np.ndarray | None:
         return None
 
 
-def _records(file: BinaryIO) -> Iterator[Record]:
+def records(file: BinaryIO) -> Iterator[Record]:
     run: list[bytes] = []
     expected = position = 0
 
@@ -114,7 +114,7 @@ def read(path: Path) -> Iterator[Record]:
         migration = Migration(_version(path, file))
         empty = True
         try:
-            for record in _records(file):
+            for record in records(file):
                 empty = False
                 yield record._replace(content=migration(record.kind, record.content))
         except ValueError as error:

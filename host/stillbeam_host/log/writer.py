@@ -46,6 +46,10 @@ class Writer:
         self.header: dict[str, Any] = {}
         self.end: dict[str, Any] | None = None
 
+    @property
+    def tripped(self) -> bool:
+        return self.latest is not None and bool(self.latest[-1, 1 + lines.LEADING.index("fault")])
+
     def take(self, line: bytes) -> bool:
         """False if the line is no frame. A damaged frame shows as missing once the next comes."""
         try:
@@ -95,7 +99,7 @@ class Writer:
 
     def _begin(self, state: dict[str, Any]) -> None:
         parts, rig = self._parts, self._parts.rig
-        estimators = zip(rig.names("estimator"), parts.wiring.estimators, strict=True)
+        estimators = zip(parts.wiring.names["estimator"], parts.wiring.estimators, strict=True)
         self.header = {
             "stillbeam": __version__,
             "recorded": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),

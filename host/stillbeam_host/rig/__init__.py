@@ -10,11 +10,11 @@ import tomlkit
 from ..errors import UserError
 from ..support.files import replacing
 from ..support.typed_toml import valid_toml
-from . import boards, schema
+from . import boards, own_board, schema
 from .assembly import Assembly
 from .schema import VERSION, Rig
 
-__all__ = ["Assembly", "Rig", "default_table", "from_table", "load", "save"]
+__all__ = ["Assembly", "Rig", "default_table", "from_table", "load", "own_board", "save"]
 
 _RANGE_MM, _RANGE_VOLTS = 30, 240
 _SCENARIO_KEYS = {"rig", "mode", "cantilever", "plate", "frame", "event"}
@@ -25,13 +25,14 @@ def default_table(board: str = "STM32F4DISC") -> dict[str, Any]:
     profile = boards.BOARDS[board]
     sensor, actuator, enable, stinger = profile.defaults
     volts = profile.reference_volts
+    read = round(volts * profile.chip.adc.span, 6)
     return {
         "version": VERSION,
         "board": board,
-        "ts": 0.01,
+        "ts": profile.ts,
         "enable_pin": enable,
         "stinger_pin": stinger,
-        "sensor": [{"pin": sensor, "scale": _RANGE_MM / volts, "offset": volts / 2, "unit": "mm"}],
+        "sensor": [{"pin": sensor, "scale": _RANGE_MM / read, "offset": read / 2, "unit": "mm"}],
         "actuator": [
             {
                 **({} if profile.chip.dac.pins else {"type": "PWM"}),

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from stillbeam.companion import Hardware, Loop, exchange, supervisor_constants
+from stillbeam.companion import Hardware, Loop, Readings, exchange, supervisor_constants
 
 from ..errors import UserError
 from . import parts, stroke_guard
@@ -28,21 +28,26 @@ class Assembly:
         self.components: dict[str, Any] = {}
         self.calls: dict[str, parts.Call] = {}
         limits = [each.limits for each in rig.actuators]
+        self._first_estimator = next(iter(rig.names("estimator")), "")
         supplied = {
             "ts": rig.ts,
             "engine": engine,
-            "estimator": rig.names("estimator")[0],
+            "estimator": self._first_estimator,
+            "readings": parts.Reference(parts.READINGS),
             "limits": limits[0] if len(limits) == 1 else limits,
             "noise_floor": abs(rig.sensors[0].scale) / math.sqrt(12),  # of the ADC's rounding
         }
         if any(each.limits for each in rig.sensors):
             supplied["strokes"] = stroke_guard.for_tones(rig)
+        self._names = {role: rig.names(role) for role in ("estimator", "controller", "filter")}
+        self._add_readings(engine)
         for part in rig.parts:
             if part.role == "controller" and not limits:
                 raise UserError(f"{part.where}: the rig has no [[actuator]] for it to drive")
             made = parts.construct(part, supplied | self._for(part, limits), self.components)
             self.components[part.name], self.calls[part.name] = made
             self._require_channels(part, made[0])
+        del supplied["readings"]  # an extra is stepped by hand
         self.extras = [
             parts.construct(part, supplied | self._for(part, limits), self.components)[1]
             for part in rig.extras
@@ -55,16 +60,27 @@ class Assembly:
                 " topple it: give MPC output_limits in place of the stroke"
             )
         try:
-            self.wiring = Wiring(rig, self.components, settings | guarding, strokes)
+            self.wiring = Wiring(rig, self.components, self._names, settings | guarding, strokes)
         except ValueError as error:  # a filter refuses what comes after it
             raise UserError(f"{rig.parts[0].where}: {error}") from None
 
+    def _add_readings(self, engine: str) -> None:
+        """Some controllers work from the sensors, through a part that stands for an estimator."""
+        rig = self.rig
+        if direct := [part for part in rig.parts if part.takes(parts.READINGS)]:
+            guesses = [part.arguments.get("frequency_hz") for part in direct]
+            lowest = min((each for each in guesses if isinstance(each, int | float)), default=None)
+            arguments = {"sensors": len(rig.sensors), "frequency_hz": lowest, "engine": engine}
+            self.calls[parts.READINGS] = call = parts.Call(Readings, {"ts": rig.ts} | arguments)
+            self.components[parts.READINGS] = call.make({})
+            self._names["estimator"].append(parts.READINGS)
+
     def _for(self, part: parts.Part, limits: list) -> dict[str, Any]:
         """A controller of one input drives the first of two actuators."""
-        estimator = self.components.get(
-            part.arguments.get("estimator", self.rig.names("estimator")[0])
-        )
-        return {"limits": limits[0]} if limits and getattr(estimator, "inputs", 2) < 2 else {}
+        if not (limits and part.takes("estimator")):
+            return {}
+        estimator = self.components.get(part.arguments.get("estimator", self._first_estimator))
+        return {"limits": limits[0]} if getattr(estimator, "inputs", 2) < 2 else {}
 
     def _require_channels(self, part: parts.Part, component: Any) -> None:
         sensors, outputs = getattr(component, "sensors", 0), getattr(component, "outputs", 0)
@@ -74,21 +90,23 @@ class Assembly:
             raise UserError(f"{part.where}: it has {outputs} outputs: add an [[actuator]] for each")
 
     def _all(self, role: str) -> tuple:
-        return tuple(self.components[name] for name in self.rig.names(role))
+        return tuple(self.components[name] for name in self._names[role])
 
     def _samples(self, seconds: float, least: int = 0) -> int:
         return min(max(round(seconds / self.rig.ts), least), _MOST_SAMPLES)
 
     def _supervisor(self, cycle: float) -> dict[str, float]:
         """`cycle` is the lowest mode's period in seconds, as far as the rig knows it."""
-        fuse = max(supervisor_constants.FUSE, self.rig.guards.get("allowance_s", 0) / cycle)
+        allowance = max(
+            supervisor_constants.ALLOWANCE, self.rig.guards.get("allowance_s", 0) / cycle
+        )
         if any(map(falls_without_control, self._all("estimator"))):
-            fuse = _NEVER
+            allowance = _NEVER
         return {
             "pace": 1 / self._samples(cycle, 2),
-            "fuse": min(fuse, _NEVER),
+            "allowance": min(allowance, _NEVER),
             "connected": 1,
-            "blind": supervisor_constants.BLIND_CYCLES,
+            "clipped_grace": supervisor_constants.CLIPPED_CYCLES,
             "passed": 1,
             "reach": supervisor_constants.FULL_REACH,
             "fade": 1,
@@ -98,7 +116,7 @@ class Assembly:
     def _settings(self) -> dict[str, float]:
         """The loop's own buffer. What the rig leaves out follows from its guessed frequency."""
         rig = self.rig
-        guesses = [each.guess_hz for each in self._all("estimator") if hasattr(each, "guess_hz")]
+        guesses = [each.guess_hz for each in self._all("estimator") if each.guess_hz]
         cycle = 1 / min(guesses) if guesses else 0
         guessed = any(each.ADAPTS and not each.CALIBRATED for each in self._all("estimator"))
         learning = max(_STARTUP_S, _STARTUP_CYCLES * cycle) if guessed and rig.actuators else 0
@@ -132,7 +150,7 @@ class Assembly:
         return settings
 
     def names(self) -> tuple:
-        return tuple(tuple(self.rig.names(role)) for role in ("estimator", "controller", "filter"))
+        return tuple(map(tuple, self._names.values()))
 
     def loop(self, hardware: Hardware) -> Loop:
         wiring = self.wiring

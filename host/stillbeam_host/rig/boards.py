@@ -1,24 +1,32 @@
-"""Each board's and each firmware's profile. All that is peculiar to one of them is here.
+"""Each board's and each firmware's profile. With chips.py, all that is peculiar to one of them.
 
-Pins are named as in MicroPython's `ports/stm32/boards/*/pins.csv`.
+Pins are named as in MicroPython's `ports/*/boards/*/pins.csv`.
 """
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from .chips import ESP32S3, RP2040, RP2350, STM32, STM32F4, STM32F411, Chip, numbered
 
 
 def _span(port: str, *numbers: int) -> list[str]:
-    return [f"P{port}{number}" for number in numbers]
+    return numbered(f"P{port}", *numbers)
 
 
 def _labels(prefix: str, first: int, pins: str) -> dict[str, str]:
     return {f"{prefix}{n}": f"P{pin}" for n, pin in enumerate(pins.split(), first) if pin != "-"}
 
 
+def _printed(prefix: str, count: int) -> dict[str, str]:
+    """Not the bare number, which on a Pico may mean the header's pin."""
+    return {f"{each}{n}": f"{prefix}{n}" for each in ("GP", "GPIO", "IO") for n in range(count)}
+
+
 class Firmware(NamedTuple):
     name: str  # as `sys.implementation` gives it
     title: str
-    hardware: tuple[str, str]  # the module and the class that implement hardware/interface.py
+    hardware: tuple[str, str] | None  # as a `Port` has it; None leaves it to the chip's port
     engines: tuple[str, ...]
     autostart: tuple[str, ...]  # lines for its start-up script
     watchdog: bool = False
@@ -31,7 +39,7 @@ _IMPORT, _REPORT = "from stillbeam.rig import loop", "print('tripped:', loop.fau
 MICROPYTHON = Firmware(
     "micropython",
     "MicroPython",
-    ("stillbeam.hardware.stm32", "STM32"),
+    None,
     ("thumb", "ulab", "scalar"),
     (_IMPORT, f"{_REPORT} if loop.fault else loop.start()"),
     watchdog=True,
@@ -55,61 +63,6 @@ CIRCUITPYTHON = Firmware(
 FIRMWARES = {each.name: each for each in (MICROPYTHON, CIRCUITPYTHON)}
 
 
-class Converter(NamedTuple):
-    pins: list[str]  # in the order of their channels
-    bits: int  # at most 16
-
-
-class Chip(NamedTuple):
-    family: str  # as `sys.implementation._machine` has it
-    adc: Converter
-    dac: Converter
-    timers: Sequence[int]
-    timer: int  # the one that the firmware leaves alone
-    pwm: Mapping[int, dict[str, int]]  # by timer, best first: the channel that reaches each pin
-    timer_hz: int  # of the slowest
-
-
-def _pwm(**timers: str) -> dict[int, dict[str, int]]:
-    """From the pins of each channel in turn, as in `boards/stm32f4*_af.csv`."""
-    return {
-        int(name[3:]): {
-            f"P{pin}": channel
-            for channel, pins in enumerate(written.split(), 1)
-            for pin in pins.split(",")
-        }
-        for name, written in timers.items()
-    }
-
-
-# Timer 5 is left out: it is the firmware's, for servos.
-_F411_PWM = _pwm(
-    tim3="A6,B4,C6 A7,B5,C7 B0,C8 B1,C9",
-    tim4="B6,D12 B7,D13 B8,D14 B9,D15",
-    tim2="A0,A5,A15 A1,B3 A2,B10 A3,B11",
-    tim1="A8,E9 A9,E11 A10,E13 A11,E14",
-    tim9="A2,E5 A3,E6",
-)
-
-
-STM32F4 = Chip(
-    "STM32F4",
-    Converter(_span("A", *range(8)) + _span("B", 0, 1) + _span("C", *range(6)), 12),
-    Converter(["PA4", "PA5"], 12),
-    range(1, 15),
-    7,
-    _F411_PWM | _pwm(tim8="C6 C7 C8 C9", tim12="B14 B15"),
-    84_000_000,
-)
-STM32F411 = STM32F4._replace(
-    dac=Converter([], 12),
-    timers=(1, 2, 3, 4, 5, 9, 10, 11),
-    timer=11,
-    pwm=_F411_PWM,
-    timer_hz=48_000_000,
-)
-
-
 class Board(NamedTuple):
     """`free` pins reach a header and serve nothing else; `taken` says what others serve."""
 
@@ -130,6 +83,8 @@ class Board(NamedTuple):
     levels_for: Mapping[str, dict[str, int]] = {}
     flash_bytes: int = 92_160  # free on its MicroPython filesystem, when that is new
     oldest: tuple[int, int] = (1, 23)  # MicroPython
+    heap_bytes: int = 98_000  # free under MicroPython
+    ts: float = 0.01  # of its default rig
 
 
 _PYBOARD = _labels("X", 1, "A0 A1 A2 A3 A4 A5 A6 A7 B6 B7 C4 C5 - - - - B3 C13 C0 C1 C2 C3")
@@ -141,6 +96,22 @@ _FEATHER |= _labels("A", 0, "A4 A5 A6 A7 C4 C5")
 _FEATHER |= {"SCL": "PB6", "SDA": "PB7", "SCK": "PB13", "MISO": "PB14", "MOSI": "PB15"}
 _BLACKPILL = _span("A", 1, 2, 3, 8) + _span("B", 0, 1, 3, 5, 6, 7, 8, 9, 10, 12, 13, 14, 15)
 _I2C = {1: ("PB6", "PB7"), 2: ("PB10", "PB11")}
+_PICO = Board(
+    "Raspberry Pi Pico with",
+    3.3,
+    _printed("GP", 30) | {f"ADC{n}": f"GP{26 + n}" for n in range(3)},
+    numbered("GP", *range(23), 26, 27, 28),
+    {"GP23": "the regulator", "GP24": "VBUS", "GP25": "the LED", "GP29": "VSYS"},
+    ("GP26", "GP14", "GP13", "GP20"),
+    ("GP14", "GP15"),
+    {0: ("GP5", "GP4"), 1: ("GP7", "GP6")},
+    {0: ("GP18", "GP16", "GP19"), 1: ("GP10", "GP12", "GP11")},
+    RP2040,
+    flash_bytes=1_430_000,
+    oldest=(1, 27),
+    heap_bytes=235_000,
+    ts=0.02,
+)
 
 BOARDS = {
     "STM32F4DISC": Board(
@@ -196,6 +167,7 @@ BOARDS = {
         {1: ("PB8", "PB9")},
         driven={"PA5": "its LED"},
         flash_bytes=47_104,
+        heap_bytes=87_000,
         oldest=(1, 24),  # before it, the REPL's UART loses bytes while flash is erased
     ),
     "ADAFRUIT_F405_EXPRESS": Board(
@@ -226,17 +198,59 @@ BOARDS = {
         {1: ("PB6", "PB7"), 2: ("PB10", "PB9"), 3: ("PA8", "PB8")},
         chip=STM32F411,
         flash_bytes=43_008,  # the NUCLEO's filesystem, less the files of a board with USB
+        oldest=(1, 25),  # the first that was built for it
+    ),
+    "RPI_PICO": _PICO,
+    "RPI_PICO2": _PICO._replace(
+        machine="Raspberry Pi Pico2 with",
+        chip=RP2350,
+        flash_bytes=3_130_000,
+        oldest=(1, 26),  # the first with hard timers
+        heap_bytes=480_000,
+        ts=0.01,
+    ),
+    "ESP32_GENERIC_S3": Board(
+        "Generic ESP32S3 module",
+        3.3,
+        _printed("GPIO", 49),
+        numbered("GPIO", 1, 2, *range(4, 18), 21, 40, 41, 42, 47),
+        dict.fromkeys(numbered("GPIO", 0, 3, 45, 46), "the choice of how the chip starts")
+        | dict.fromkeys(numbered("GPIO", 19, 20), "USB")
+        | dict.fromkeys(numbered("GPIO", *range(26, 38)), "the flash or the PSRAM")
+        | dict.fromkeys(numbered("GPIO", 38, 48), "the LED of some modules")
+        | dict.fromkeys(numbered("GPIO", 43, 44), "the REPL's UART")
+        | dict.fromkeys(numbered("GPIO", 18, 39), "logic that can take it high at power-up"),
+        ("GPIO4", "GPIO5", "GPIO7", "GPIO15"),
+        ("GPIO5", "GPIO6"),
+        {0: ("GPIO9", "GPIO8")},
+        {1: ("GPIO12", "GPIO13", "GPIO11")},
+        ESP32S3,
+        flash_bytes=2_000_000,
+        oldest=(1, 27),
+        heap_bytes=200_000,
+        ts=0.02,
     ),
 }
-ALIASES = {"FEATHER_F405": "ADAFRUIT_F405_EXPRESS", "BLACKPILL": "WEACT_F411_BLACKPILL"}
+ALIASES = {
+    "FEATHER_F405": "ADAFRUIT_F405_EXPRESS",
+    "BLACKPILL": "WEACT_F411_BLACKPILL",
+    "PICO": "RPI_PICO",
+    "PICO2": "RPI_PICO2",
+    "ESP32_S3": "ESP32_GENERIC_S3",
+}
 
 
-def resolve(board: str, written: str, job: str) -> str:
-    """The chip's name for a pin that can do `job`: "ADC", "DAC", "PWM" or "output"."""
-    profile = BOARDS[board]
+def named(profile: Board, written: str) -> str:
+    """The chip's name for a pin, which need not be a free one."""
     pin = profile.labels.get(written.upper(), written.upper())
-    if pin[:1] == "P" and pin[2:].isdecimal():
-        pin = f"{pin[:2]}{int(pin[2:])}"
+    if profile.chip.port is STM32 and (found := re.fullmatch(r"(P[A-K])(\d+)", pin)):
+        return f"{found[1]}{int(found[2])}"
+    return pin
+
+
+def resolve(board: str, profile: Board, written: str, job: str) -> str:
+    """The chip's name for a pin that can do `job`: "ADC", "DAC", "PWM" or "output"."""
+    pin = named(profile, written)
     chip = profile.chip
     timed = [each for pins in chip.pwm.values() for each in pins]
     able = {"ADC": chip.adc.pins, "DAC": chip.dac.pins, "PWM": timed}.get(job, profile.free)

@@ -71,8 +71,10 @@ class Actuator(NamedTuple):
 class Resources:
     """Hands out a board's pins, buses and timers, and holds what every channel needs to know."""
 
-    def __init__(self, board: str, ts: float, reference: float, tick_timer: int) -> None:
-        self.board, self.profile = board, boards.BOARDS[board]
+    def __init__(
+        self, board: str, profile: boards.Board, ts: float, reference: float, tick_timer: int
+    ) -> None:
+        self.board, self.profile = board, profile
         self.ts, self.reference = ts, reference
         self.chips: dict[str, Driver] = {}  # by their place on a bus
         self._tick_timer = tick_timer
@@ -82,7 +84,7 @@ class Resources:
 
     def resolve(self, table: Table, written: str, job: str) -> str:
         try:
-            return boards.resolve(self.board, written, job)
+            return boards.resolve(self.board, self.profile, written, job)
         except ValueError as error:
             table.refuse(str(error))
 
@@ -102,12 +104,15 @@ class Resources:
     def several(self, table: Table, job: str) -> list[str]:
         written = table.get("pins", [])
         if not isinstance(written, list) or not all(isinstance(each, str) for each in written):
-            table.refuse(f'pins must be a list of names, as in ["PB0", "PB1"], not {written!r}')
+            pair = list(self.profile.bridge)
+            table.refuse(f"pins must be a list of names, as in {pair}, not {written!r}")
         return [self.claim(table, self.resolve(table, each.strip(), job)) for each in written]
 
     def bus(self, table: Table, kind: str) -> tuple[int, tuple[str, ...]]:
         """The number and the pins of the table's "SPI" or "I2C" bus, which others may share."""
         buses = self.profile.spi if kind == "SPI" else self.profile.i2c
+        if not buses:
+            table.refuse(f"{self.board} has no {kind} bus: add {kind.lower()} to [board]")
         number = one_of(table, "bus", list(buses), next(iter(buses)))
         return number, tuple(self.claim(table, pin, f"{kind} {number}") for pin in buses[number])
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import UserError
-from ..support.encoding import read_text
+from ..support.files import read_text
 
 
 class ModelFile(NamedTuple):

@@ -7,17 +7,28 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import stillbeam
-from stillbeam.companion import INPUTS, SENSORS, SIGNALS, Component, Controller, Estimator, fields
+from stillbeam.companion import (
+    INPUTS,
+    SENSORS,
+    SIGNALS,
+    Component,
+    Conditioner,
+    Controller,
+    Estimator,
+    fields,
+)
 
 from ..errors import UserError
-from ..support.tables import Table
+from ..support.tables import Table, plain
 from . import model_file
 from .model_file import ModelFile
 
 ROLES = ("filter", "estimator", "controller")
 EXTRA = "extra"  # installed for use at the REPL, and no part of the loop
-_SUPPLIED = ("self", "ts", "engine", "f", "h", "label")
-_RESERVED = ("loop", "pins")
+_SUPPLIED = ("self", "ts", "engine", "f", "h", "label", "system", "readings")
+READINGS = "readings"  # the name of the part that linear controllers work from
+_RESERVED = ("loop", "pins", READINGS)
+_OF_A_SYSTEM = ("numerator", "denominator", "sos", "A", "B", "C", "D", "antiwindup", "continuous")
 
 
 class Part(NamedTuple):
@@ -52,14 +63,16 @@ def _forms(kind: type) -> list[type]:
 def _role(kind: type) -> str | None:
     if issubclass(kind, (Estimator, Controller)):
         return "estimator" if issubclass(kind, Estimator) else "controller"
-    return "filter" if issubclass(kind, Component) and kind.__name__ != "PRBS" else None
+    return "filter" if issubclass(kind, Conditioner) else None
 
 
 def kind_named(table: Table, role: str) -> type:
-    kind = getattr(stillbeam, table.choice("type", dir(stillbeam)))
-    if not isinstance(kind, type) or role not in (_role(kind), EXTRA):
-        table.refuse(f"{kind.__name__} is no {role}")
-    return kind
+    classes = {name: kind for name, kind in vars(stillbeam).items() if isinstance(kind, type)}
+    suited = [name for name in sorted(classes) if role in (_role(classes[name]), EXTRA)]
+    for name in classes:
+        if name not in suited and plain(name) == plain(table.text("type")):
+            table.refuse(f"{name} is no {role}")
+    return classes[table.choice("type", suited)]
 
 
 def keys_of(kind: type) -> list[str]:
@@ -151,6 +164,8 @@ def construct(part: Part, supplied: dict[str, Any], made: dict[str, Any]) -> tup
         _, f, h = part.model or (None, None, None)
         arguments |= {"f": f, "h": h, "label": part.name}
     if "estimator" in arguments:
+        if not arguments["estimator"]:
+            raise UserError(f'{part.where}: it needs an [[estimator]], such as type = "DKF"')
         if arguments["estimator"] not in made:
             raise UserError(f"{part.where}: the rig has no estimator {arguments['estimator']!r}")
         arguments["estimator"] = Reference(arguments["estimator"])
@@ -168,5 +183,7 @@ def construct(part: Part, supplied: dict[str, Any], made: dict[str, Any]) -> tup
         raise UserError(f"{part.where}: {error}") from None
     if part.kind is stillbeam.ModelEKF:
         _require_loggable(part, component)
-    designed = component.designed() if hasattr(component, "designed") else {}
+    designed = component.designed() if isinstance(component, Component) else {}
+    if part.kind is stillbeam.LinearController:  # its design stands for the system
+        arguments = {key: arguments[key] for key in arguments if key not in _OF_A_SYSTEM}
     return component, Call(part.kind, arguments | designed)

@@ -1,13 +1,15 @@
 """A rig file's keys, checked and turned into converter codes. docs/rig.md describes them."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from stillbeam.companion import INPUTS, SENSORS
 
+from ..compiler import mpy
 from ..support.tables import Table
-from . import actuators, boards, parts, sensors, strokes
+from . import actuators, boards, own_board, parts, sensors, strokes
 from .channels import Actuator, Driver, Resources, Sensor
 
 VERSION = 1
@@ -17,8 +19,9 @@ KEYS = (
     parts.EXTRA,
 )  # fmt: skip
 _SHORTEST_TS, _LONGEST_TS = 2e-5, 10
-FEWEST_WATCHDOG_TICKS, _LONGEST_WATCHDOG = 3, 32
-_MOST_PARTS = 16
+FEWEST_WATCHDOG_TICKS = 3
+_MOST_PARTS, _MOST_EXTRAS = 16, 100
+_LONGEST = 1e9  # seconds or samples: far more than the loop can count, and so a mistake
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Rig:
     table: dict[str, Any]  # as it was written
     folder: Path | None  # where its model and driver files are
     board: str
+    profile: boards.Board
     firmware: boards.Firmware
     ts: float
     timer: int
@@ -42,8 +46,15 @@ class Rig:
     text: str = ""  # of its file, if it has one, as valid TOML
 
     @property
-    def profile(self) -> boards.Board:
-        return boards.BOARDS[self.board]
+    def engine(self) -> str:
+        """The best that its board runs with stock firmware."""
+        fpu = self.profile.chip.architecture in mpy.WITH_FPU
+        return "thumb" if fpu and "thumb" in self.firmware.engines else "scalar"
+
+    @property
+    def longest_watchdog_s(self) -> float:
+        """0 where the loop has none."""
+        return self.profile.chip.port.longest_watchdog_s * self.firmware.watchdog
 
     @property
     def drivers(self) -> list[Driver]:
@@ -58,8 +69,15 @@ class Rig:
         return [part.name for part in self.parts if part.role == role]
 
 
+def _require_countable(table: Table, *keys: str) -> None:
+    for key in keys:
+        if (value := table.number(key, 0)) > _LONGEST:
+            table.refuse(f"{key} must be at most {_LONGEST:g}, not {value:g}")
+
+
 def _options(table: Table, key: str, zero_allowed: str, *others: str) -> dict[str, float]:
     inner = table.table(key, [zero_allowed, *others])
+    _require_countable(inner, "seconds", "hold", "window_s")
     return {
         name: inner.number(name, low=0) if name == zero_allowed else inner.positive(name)
         for name in inner.values
@@ -74,37 +92,47 @@ def _channels(table: Table, key: str, least: int, most: int) -> list[tuple[Any, 
 
 
 def _parts(table: Table, folder: Path | None) -> list[parts.Part]:
+    if sum(len(table.entries(role)) for role in parts.ROLES) > _MOST_PARTS:
+        table.refuse(f"a rig has at most {_MOST_PARTS} filters, estimators and controllers")
+    table.require_at_most(parts.EXTRA, _MOST_EXTRAS)
     found: list[parts.Part] = []
     for role in parts.ROLES:
         for content, where in table.entries(role):
             found.append(parts.read(role, content, where, [part.name for part in found], folder))
-    if not any(part.role == "estimator" for part in found):
-        table.refuse('a rig needs an [[estimator]], such as type = "DKF"')
-    if len(found) > _MOST_PARTS:
-        table.refuse(f"a rig has at most {_MOST_PARTS} filters, estimators and controllers")
+    if all(part.role == "filter" for part in found):
+        table.refuse('a rig needs an [[estimator]], such as type = "DKF", or a LinearController')
     return found
 
 
 def parse(content: dict[str, Any], where: str, folder: Path | None) -> Rig:
     table = Table(content, where, KEYS)
     table.require_version(VERSION)
-    board = table.choice("board", [*boards.BOARDS, *boards.ALIASES])
-    board = boards.ALIASES.get(board, board)
-    profile = boards.BOARDS[board]
+    board, profile = own_board.read(table)
     firmware = boards.FIRMWARES[table.choice("firmware", boards.FIRMWARES, boards.MICROPYTHON.name)]
     ts = table.positive("ts")
     if not _SHORTEST_TS <= ts <= _LONGEST_TS:
         table.refuse(f"ts is in seconds, from {_SHORTEST_TS:g} to {_LONGEST_TS:g}, not {ts:g}")
     timer, timers = table.number("timer", profile.chip.timer), profile.chip.timers
     if timer not in timers:
-        whole = len(timers) == timers[-1]
-        known = f"from 1 to {timers[-1]}" if whole else f"one of {', '.join(map(str, timers))}"
+        whole = isinstance(timers, range)
+        known = (
+            f"from {timers[0]} to {timers[-1]}"
+            if whole
+            else f"one of {', '.join(map(str, timers))}"
+        )
         table.refuse(f"timer must be {known}")
 
+    _require_countable(table, "stinger_pulse_s")
     guards = _options(table, "guards", "watchdog_s", "window_s", "patience", "allowance_s")
     watchdog, shortest = guards.get("watchdog_s", 0), max(FEWEST_WATCHDOG_TICKS * ts, 0.01)
-    if watchdog and not shortest <= watchdog <= _LONGEST_WATCHDOG:
-        table.refuse(f"watchdog_s must be from {shortest:g} to {_LONGEST_WATCHDOG}, or 0 for none")
+    port = profile.chip.port
+    if watchdog and not (longest := port.longest_watchdog_s):
+        table.refuse(f"the loop has no watchdog on {board}: remove watchdog_s")
+    if watchdog and not shortest <= watchdog <= longest:
+        table.refuse(f"watchdog_s must be from {shortest:g} to {longest:g}, or 0 for none")
+    if abs(math.remainder(ts, step := port.timer_step_s)) > 1e-3 * ts:
+        nearest = max(round(ts / step), 1) * step
+        table.refuse(f"the timer of {board} counts in steps of {step:g} s: make ts {nearest:g}")
     if firmware not in profile.firmwares:
         able = [name for name, each in boards.BOARDS.items() if firmware in each.firmwares]
         table.refuse(f"{firmware.title} is supported on {', '.join(able)} only")
@@ -112,7 +140,7 @@ def parse(content: dict[str, Any], where: str, folder: Path | None) -> Rig:
         table.refuse("the watchdog needs MicroPython: remove watchdog_s")
 
     reference = table.positive("reference_volts", profile.reference_volts)
-    at_hand = Resources(board, ts, reference, int(timer))
+    at_hand = Resources(board, profile, ts, reference, int(timer))
     inputs, outputs = (
         _channels(table, "sensor", 1, SENSORS),
         _channels(table, "actuator", 0, INPUTS),
@@ -123,6 +151,7 @@ def parse(content: dict[str, Any], where: str, folder: Path | None) -> Rig:
         table=content,
         folder=folder,
         board=board,
+        profile=profile,
         firmware=firmware,
         ts=ts,
         timer=int(timer),

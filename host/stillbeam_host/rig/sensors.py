@@ -19,6 +19,7 @@ _RANGES_G, _USUAL_RANGE_G = [2, 4, 8, 16], 4
 _ADXL345_RATES_HZ = [100, 200, 400, 800, 1600, 3200]
 _ADXL345_WHOLE_HZ = 800  # the fastest at which its lowest bit is of use
 _ADXL345_CODES_IN_A_G = 256
+_ADXL345_IN_PLANE = 265 / 256  # x and y give more at 3.3 V than at the 2.5 V of its ranges
 _MPU6050_RATE_HZ, _MPU6050_BANDWIDTHS_HZ = 1000, [260, 184, 94, 44, 21, 10, 5]
 _MPU6050_ADDRESSES = [0x68, 0x69]
 
@@ -31,7 +32,7 @@ def _require_rate(table: Table, rate_hz: int, ts: float, remedy: str = "") -> No
 
 
 def _adxl345(table: Table, at_hand: Resources, range_g: int) -> tuple[str, int, dict[str, Any]]:
-    bus, _ = at_hand.bus(table, "SPI")
+    bus, pins = at_hand.bus(table, "SPI")
     cs = at_hand.resolve(table, table.text("cs_pin"), "output")
     place, fastest = f"SPI {bus} at {cs}", _ADXL345_RATES_HZ[-1]
     if place not in at_hand.chips:
@@ -42,17 +43,17 @@ def _adxl345(table: Table, at_hand: Resources, range_g: int) -> tuple[str, int, 
     )
     _require_rate(table, rate, at_hand.ts, ", or raise rate_hz" * (rate < fastest))
     bits = (range_g * _ADXL345_CODES_IN_A_G).bit_length()
-    return place, bits, {"bus": bus, "cs": cs, "rate_hz": rate}
+    return place, bits, {"bus": bus, "pins": pins, "cs": cs, "rate_hz": rate}
 
 
 def _mpu6050(table: Table, at_hand: Resources, _range_g: int) -> tuple[str, int, dict[str, Any]]:
-    bus, (scl, _) = at_hand.bus(table, "I2C")
+    bus, pins = at_hand.bus(table, "I2C")
     address = table.number("address", _MPU6050_ADDRESSES[0])
     if address not in _MPU6050_ADDRESSES:
         table.refuse("address must be 0x68, or 0x69 if the module's AD0 is high")
     _require_rate(table, _MPU6050_RATE_HZ, at_hand.ts)
     bandwidth = one_of(table, "bandwidth_hz", _MPU6050_BANDWIDTHS_HZ, _MPU6050_BANDWIDTHS_HZ[0])
-    arguments = {"bus": bus, "scl": scl, "address": int(address), "bandwidth_hz": bandwidth}
+    arguments = {"bus": bus, "pins": pins, "address": int(address), "bandwidth_hz": bandwidth}
     return f"I2C {bus} at {int(address):#x}", 16, arguments
 
 
@@ -68,7 +69,7 @@ def _accelerometer(kind: str, table: Table, at_hand: Resources) -> Sensor:
         table.refuse(f"two axes of the {kind} on {place} must have the same range and rate")
 
     unit = table.text("unit", "m/s2")
-    full = range_g * per_g(unit)
+    full = range_g * per_g(unit) / (_ADXL345_IN_PLANE if kind == "ADXL345" and axis != "z" else 1)
     if not full:
         table.refuse(f'unit must be "m/s2" or "g", not {unit!r}')
     offset, half = table.number("offset", 0), 1 << bits - 1
@@ -89,9 +90,9 @@ def _hum_hz(table: Table) -> tuple[float, ...] | None:
 
 def _channel(kind: str, table: Table, at_hand: Resources) -> Sensor:
     if kind == "ADC":
-        pin, bits = at_hand.take(table, "pin", "ADC"), at_hand.profile.chip.adc.bits
-        scale, zero = scaling(table, "scale", at_hand.reference, 1 << bits)
-        return Sensor(pin, bits, scale, zero, table.text("unit", ""))
+        pin, adc = at_hand.take(table, "pin", "ADC"), at_hand.profile.chip.adc
+        scale, zero = scaling(table, "scale", at_hand.reference * adc.span, 1 << adc.bits)
+        return Sensor(pin, adc.bits, scale, zero, table.text("unit", ""))
     if kind == "file":
         pin, bits, scale, zero, driver = from_file(table, at_hand)
         return Sensor(pin, bits, scale, zero, table.text("unit", ""), driver)

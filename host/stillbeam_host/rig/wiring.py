@@ -21,6 +21,7 @@ class Offers(NamedTuple):
     listens: bool
     controls: bool
     cancels: bool
+    tracks_drive: bool
     strokes: tuple[Stroke, ...] = ()
 
 
@@ -48,16 +49,17 @@ class Wiring:
         self,
         rig: Rig,
         components: dict[str, Any],
+        names: dict[str, list[str]],
         settings: dict[str, Any],
         strokes: tuple[Stroke, ...],
     ) -> None:
+        self.names = names  # by role
         self.filters, self.estimators, self.controllers = (
-            tuple(components[name] for name in rig.names(role))
+            tuple(components[name] for name in names[role])
             for role in ("filter", "estimator", "controller")
         )
         for each in self.filters:
-            if hasattr(each, "attach"):
-                each.attach(self.estimators, self.controllers)
+            each.attach(self.estimators, self.controllers)
         self.engine = engine = self.estimators[0].engine
         self.channels = len(rig.sensors), len(rig.actuators)
 
@@ -96,6 +98,7 @@ class Wiring:
             listens=estimator.LISTENS,
             controls=bool(controller),
             cancels=bool(controller and controller.CANCELS),
+            tracks_drive=bool(controller and controller.TRACKS_DRIVE),
             strokes=self._strokes,
         )
         options = (estimator.reported, (controller or self.idle).layout[:1], offers)

@@ -31,7 +31,7 @@ class SimulatedHardware:
     latched = 0
 
     def __init__(self, world: Pins, send: Callable[[memoryview], int] = len) -> None:
-        self.world, self._send = world, send
+        self.world, self.send = world, send
         self.enable: Callable[[int], object] = world.enable
         self.stinger: Callable[[int], object] = world.stinger
         self.reads: tuple = tuple(partial(world.read, i) for i in range(world.sensors))
@@ -54,7 +54,7 @@ class SimulatedHardware:
         raise ValueError("a simulation on the PC has no watchdog: use the virtual board")
 
     def sender(self) -> Callable[[memoryview], int]:
-        return self._send
+        return self.send
 
 
 if TYPE_CHECKING:

@@ -46,8 +46,7 @@ def _machine(table: Table, seconds: float) -> dict[str, Any]:
 
 def machines(scenario: Table, seconds: float) -> dict[str, dict[str, Any]]:
     """The arguments of each `Machine`, by its name."""
-    if (count := len(scenario.entries("machine"))) > _MOST_MACHINES:
-        scenario.refuse(f"it may have at most {_MOST_MACHINES} [[machine]] tables, not {count}")
+    scenario.require_at_most("machine", _MOST_MACHINES)
     found: dict[str, dict[str, Any]] = {}
     for number, table in enumerate(scenario.tables("machine", _KEYS), 1):
         name = table.text("name", f"machine{number}")

@@ -53,7 +53,7 @@ def shaken(
     tapped = tap.Tap(SimulatedHardware(world))
     loop = Assembly(rig, "scalar").loop(tapped)  # type: ignore[arg-type]
     ring = array("H", bytes(2 << ((samples + 1) * len(rig.sensors)).bit_length()))
-    tapped.prepare(ring, *excitation.tap_settings())
+    tapped.prepare(loop, ring, *excitation.tap_settings())
     loop.excite(None, 0)  # so that it knows of a force, and does not pause to look for one
     loop.start()
     with np.errstate(all="ignore"):

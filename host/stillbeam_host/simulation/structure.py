@@ -7,7 +7,7 @@ from typing import Any
 from .. import rig as rigs
 from ..errors import UserError
 from ..support.tables import Table, read_toml
-from . import frame, machine_tables, plate
+from . import frame, machine_tables, plate, sizes
 from .frame import Frame
 from .plant import cantilever
 from .plant.beam import IMPULSE, REFERENCE, Beam
@@ -39,7 +39,6 @@ _NOT_NEGATIVE = (
 _MOST_MODES = 10
 _SHORTEST_S = 1e-6
 _MILLIMETRES, _NOISE_MM = 1000, 0.01
-_MOST_SAMPLES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -74,6 +73,8 @@ class Structure:
                 "the rig has {} sensors and {} actuators, and the scenario is for {} and {}:"
                 " make them agree".format(*have, *need)
             )
+        if cause := sizes.excess(rig.ts, self.seconds, [self.effects, *self.events], self.machines):
+            raise UserError(f"{self.title}: {cause}")
         names = [part.name for part in rig.parts]
         events = [{k: v for k, v in e.items() if k != "use" or v in names} for e in self.events]
         return replace(self, rig=rig, events=events)
@@ -219,8 +220,9 @@ def rig_of(table: Table, folder: Path) -> rigs.Rig:
     if isinstance(given, str):
         return rigs.load(folder / given)
     keys = table.table("rig", rigs.schema.KEYS)
-    board = keys.choice("board", rigs.boards.BOARDS, "STM32F4DISC")
-    return rigs.from_table(rigs.default_table(board) | keys.values, keys.where, folder)
+    board = rigs.own_board.read(keys)[0] if "board" in keys.values else "STM32F4DISC"
+    usual = rigs.default_table(board) if board in rigs.boards.BOARDS else {}
+    return rigs.from_table(usual | keys.values, keys.where, folder)
 
 
 def from_table(
@@ -229,8 +231,8 @@ def from_table(
     table = Table(content, where, _KEYS)
     table.require_version(VERSION)
     rig, seconds = rig_of(table, folder), table.positive("seconds", 20)
-    if not 2 <= seconds / rig.ts <= _MOST_SAMPLES:
-        table.refuse(f"seconds must make from 2 to {_MOST_SAMPLES:,} samples of {rig.ts:g} s")
+    table.require_at_most("mode", sizes.MOST_MODES)
+    table.require_at_most("event", sizes.MOST_EVENTS)
     listed, beam, building = table.tables("mode", _MODE_KEYS), None, None
     kinds = [f"a [{key}]" for key in ("cantilever", "plate", "frame") if key in table.values]
     kinds += ["[[mode]] tables"] * bool(listed)
@@ -252,6 +254,8 @@ def from_table(
         for each in table.tables("event", _EVENT_KEYS)
     ]
     events.sort(key=lambda pair: pair[0]["at"])
+    if cause := sizes.excess(rig.ts, seconds, [effects, *(each for each, _ in events)], machines):
+        table.refuse(cause)
     state = modes[0] | effects
     for event, source in [({}, table), *events]:
         if "tip_mass" in event and not beam:

@@ -6,7 +6,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .files import replacing
+from ..errors import UserError
+from .files import replacing, require_writable
 
 
 def panels(
@@ -22,6 +23,13 @@ def panels(
         each.grid(alpha=0.3)
         each.margins(x=0)
     return figure, axes
+
+
+def require_drawable(path: Path) -> None:
+    """Refuse a figure's name before the long work that it shows."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise UserError(f"cannot draw {path}: end its name in .png, .svg or .pdf")
+    require_writable(path)
 
 
 def save(figure: Figure, path: Path) -> Path:

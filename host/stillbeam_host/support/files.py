@@ -1,4 +1,4 @@
-"""Writes a file whole or not at all, and keeps an earlier one under a numbered name."""
+"""Reads a user's text, writes a file whole or not at all, and keeps an earlier one."""
 
 import contextlib
 import filecmp
@@ -7,10 +7,32 @@ import re
 from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
+from typing import TextIO
 
 from ..errors import UserError
 
+_SAMPLE_BYTES = 1 << 20
+# Numbers, a logger's padding and the signs °, ² and µ, which belong to no language.
+_NOT_WORDS = re.compile(rb"[\t-?]{4,}|\0{4,}|(?<![\x80-\xff])[\xb0\xb2\xb5](?![\x80-\xff])")
+
 _moves: ContextVar[dict[Path, Path]] = ContextVar("moves")
+
+
+def open_text(path: Path) -> TextIO:
+    """Open it for reading, with every line end turned into a line feed."""
+    import chardet  # --help has no need of it
+
+    with open(path, "rb") as file:
+        words = _NOT_WORDS.sub(b" ", file.read(_SAMPLE_BYTES))  # a million digits would drown them
+    found = chardet.detect(words, encoding_era=chardet.EncodingEra.MODERN_WEB, prefer_superset=True)
+    if not found["encoding"]:
+        raise UserError(f"{path} is binary, not text: check that it is the file you meant")
+    return open(path, encoding=found["encoding"], errors="replace")
+
+
+def read_text(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read().lstrip("\ufeff")
 
 
 def require_writable(path: Path) -> None:
@@ -76,5 +98,9 @@ def replacing(path: Path, keep: bool = True) -> Iterator[Path]:
         if keep and path.is_file() and not filecmp.cmp(path, draft, shallow=False):
             set_aside(path)
         draft.replace(path)
+    except OSError as error:  # a full disk names no file, and the user never named the draft
+        if error.errno and error.filename in (None, str(draft)):
+            error.filename = str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)

@@ -111,6 +111,10 @@ class Table:
         found = found if isinstance(found, list) else [found]
         return [(each, f"{self.where}, {key} {number}") for number, each in enumerate(found, 1)]
 
+    def require_at_most(self, key: str, most: int) -> None:
+        if (count := len(self.entries(key))) > most:
+            self.refuse(f"it may have at most {most:,} [[{key}]] tables, not {count:,}")
+
     def tables(self, key: str, keys: Iterable[str]) -> list["Table"]:
         return [Table(content, where, keys) for content, where in self.entries(key)]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import UserError
-from .encoding import read_text
+from .files import read_text
 
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\u2013\xa0", "\"\"''-- ")
 _FENCE = re.compile(r"^```[^=:\n]*$", re.M)
@@ -20,6 +20,7 @@ _WORD = re.compile(r"[^\W\d]\w*")
 _NUMBER = r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?"
 _VALUE = re.compile(rf"""{_NUMBER}\s*[^\W\d]{{0,3}}|true|false|".*"|'.*'|\[.*|\S+\.toml""", re.I)
 _COMMENTED = re.compile(r"\s*(#|;|//|%)")
+_MOST_MEGABYTES = 1
 _MOST_NAME_WORDS = 3
 _MISSPELT = 0.85  # the least likeness to a key
 
@@ -70,6 +71,11 @@ def _mended(text: str, path: Path, keys: list[str]) -> str:
 
 def valid_toml(path: Path, keys: Iterable[str]) -> str:
     """The file's text, as TOML. Its top-level `keys` help to tell a setting from a title."""
+    if path.stat().st_size > _MOST_MEGABYTES * 1e6:
+        raise UserError(
+            f"{path} is over {_MOST_MEGABYTES} MB, too large for a rig or a scenario:"
+            " check that it is the file you meant"
+        )
     text = read_text(path)
     try:
         tomllib.loads(text)

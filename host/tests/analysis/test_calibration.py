@@ -8,11 +8,12 @@ import pytest
 from scipy import signal
 
 from stillbeam import LQR, MultiModeEKF
+from stillbeam.estimators.multi_mode.modal_model import LONGEST_DELAY
 from stillbeam_host import open_log, open_rig, rig
 from stillbeam_host.analysis import calibration
 from stillbeam_host.errors import UserError
-from stillbeam_host.simulation import benches
-from stillbeam_host.simulation.benches.bench import LOAD
+from stillbeam_host.simulation import cantilevers
+from stillbeam_host.simulation.cantilevers.drawing import LOAD
 from workbench import record_on_pc
 
 # Six close modes behind an accelerometer: hertz, damping ratio, and the reading for one volt.
@@ -29,8 +30,8 @@ FRAME_TS = 0.0004
 
 @functools.cache
 def calibrated(seed):
-    bench = benches.draw(seed)
-    return bench, calibration.calibrate(bench.rig, *benches.record(bench))
+    specimen = cantilevers.draw(seed)
+    return specimen, calibration.calibrate(specimen.rig, *cantilevers.record(specimen))
 
 
 def rig_for(ts, hertz):
@@ -68,15 +69,15 @@ def kernels_response(table, hertz, samples):
     return signal.freqz(np.array(volts) / size, worN=hertz, fs=1 / table["ts"])[1]
 
 
-def test_a_dozen_benches_meet_the_targets():
+def test_a_dozen_cantilevers_meet_the_targets():
     verdicts = []
     for seed in range(12):
-        bench, result = calibrated(seed)
-        hertz, damping = bench.modes()[0]
+        specimen, result = calibrated(seed)
+        hertz, damping = specimen.modes()[0]
         assert result.modes[0]["frequency_hz"] == pytest.approx(hertz, rel=0.002)
         assert result.modes[0]["damping_ratio"] == pytest.approx(damping, rel=0.2)
         assert result.margin >= 0.5
-        verdicts.append(benches.judge(bench, rig.from_table(result.table)))
+        verdicts.append(cantilevers.judge(specimen, rig.from_table(result.table)))
     failures = {name: sum(not v.passed[name] for v in verdicts) for name in verdicts[0].passed}
     allowed = {"tenfold": 0, "quiet": 0, "forced": 2, "loaded": 2, "undriven": 0}
     assert all(failures[name] <= allowed[name] for name in allowed), failures
@@ -140,16 +141,19 @@ def test_a_reading_taken_after_its_row_s_input_gives_the_same_rig():
 
 
 def test_the_rig_is_written_whole_and_its_log_passes_the_check(tmp_path, stillbeam):
-    bench, result = calibrated(3)
+    specimen, result = calibrated(3)
     calibration.save(result, tmp_path / "new.toml")
     assert tomllib.loads((tmp_path / "new.toml").read_text()) == result.table
-    events = [{"at": 3 * bench.period, "tip_mass": LOAD}, {"at": 4 * bench.period, "strike": True}]
-    plan = bench.structure(rig.load(tmp_path / "new.toml"), 20, events)
-    record_on_pc(tmp_path / "run.log", plan, 20 * bench.period, "thumb")
+    events = [
+        {"at": 3 * specimen.period, "tip_mass": LOAD},
+        {"at": 4 * specimen.period, "strike": True},
+    ]
+    plan = specimen.structure(rig.load(tmp_path / "new.toml"), 20, events)
+    record_on_pc(tmp_path / "run.log", plan, 20 * specimen.period, "thumb")
     assert stillbeam("check", tmp_path / "run.log").status == 0
     log = open_log(tmp_path / "run.log")
-    assert np.abs(log["u"][: bench.samples(3)]).max() < 20  # no PRBS
-    assert log["frequency_hz"][-1] == pytest.approx(bench.modes(loaded=True)[0][0], rel=0.03)
+    assert np.abs(log["u"][: specimen.samples(3)]).max() < 20  # no PRBS
+    assert log["frequency_hz"][-1] == pytest.approx(specimen.modes(loaded=True)[0][0], rel=0.03)
 
 
 def test_only_a_tone_that_is_there_at_rest_is_hum():
@@ -189,3 +193,10 @@ def test_a_bad_record_is_refused_with_its_cause(spoil, cause):
 def test_too_low_a_sample_rate_is_refused(guess):
     with pytest.raises(UserError, match=r"sample rate is too low.*Lower ts"):
         calibration.calibrate(rig_for(0.01, guess), *shaken([(30, 0.006, 0.002)], 0.01, 3000))
+
+
+def test_a_delay_too_long_to_predict_is_refused():
+    u, y = shaken([(8, 0.006, 0.002)], 0.004, 6000)
+    late = LONGEST_DELAY + 1
+    with pytest.raises(UserError, match=r"the delay is \d+ samples.*raise ts"):
+        calibration.calibrate(rig_for(0.004, 8), u[late:], y[:-late])

@@ -7,13 +7,15 @@ import pytest
 from scipy import signal
 
 from stillbeam import LQR, MultiModeEKF
-from stillbeam_host.analysis.calibration import descent, forces, prediction
+from stillbeam_host.analysis.calibration import descent, forces, in_phase, prediction, stability
+from stillbeam_host.analysis.calibration import design as designing
 from stillbeam_host.analysis.calibration.design import design
 from stillbeam_host.analysis.calibration.feedback import Feedback
 from stillbeam_host.analysis.calibration.lqg import lqg_designs
+from stillbeam_host.analysis.calibration.margins import OnModel
 from stillbeam_host.analysis.calibration.objective import Objective
 from stillbeam_host.analysis.calibration.plant import Plant, polar
-from stillbeam_host.analysis.calibration.requirements import Points, grid
+from stillbeam_host.analysis.calibration.requirements import SHIFT, Points, grid
 from stillbeam_host.analysis.calibration.tuning import Gains, Tuning
 
 TS, ANGLE = 0.002, np.linspace(0.002, 3.1, 3000)
@@ -72,7 +74,7 @@ def test_the_linear_loop_is_that_of_the_kernels(sensor):
     gains = lqg_designs(plant, LIMITS)[12]
     volts = answer_to_a_glitch(plant, Tuning.of(plant, gains), sensor, 3000)
     found = np.transpose([signal.freqz(each, worN=angle)[1] for each in volts.T])
-    wanted = Feedback(plant, angle, [0]).of_surprise(gains)[:, :, sensor]
+    wanted = Feedback(plant, angle, [0]).youla_parameter(gains)[:, :, sensor]
     assert found == pytest.approx(wanted, rel=0.01, abs=0.002 * np.abs(wanted).max())
 
 
@@ -141,6 +143,70 @@ def test_a_point_that_breaks_the_margin_is_repaired_and_not_paid_for_in_damping(
     points = Points(ANGLE, measured)
     gains = descent.descend(plant, points, [], LIMITS[:1]).gains(plant)
     feedback = Feedback(plant, ANGLE, [])
-    Q = feedback.of_surprise(gains)
+    Q = feedback.youla_parameter(gains)
     assert np.abs(feedback.return_difference(Q, measured)).min() >= 0.5
     assert feedback.mismatch(Q, measured).max() <= 0.7
+
+
+def growth(plant, tuning):
+    """Of the real kernels' drive over a stretch, in a loop with the plant, after a small blow."""
+    arguments = {k: v for k, v in tuning.estimator(plant, []).items() if k != "type"}
+    estimator = MultiModeEKF(TS, **arguments, follow=False)
+    lqr = LQR(estimator, 1e30, **{k: v for k, v in tuning.controller().items() if k != "type"})
+    estimator.step(0, 0)
+    estimator["remaining"], state, u = 1e9, 1e-9 + 0 * plant.poles, [0.0] * (1 + plant.delay)
+    for _ in range(400):
+        state = plant.poles * state + plant.drives[:, 0] * u[-1 - plant.delay]
+        estimator.step((plant.shapes @ state).real.item(), u[-1])
+        u.append(lqr.step())
+    return np.abs(u[300:]).max() / np.abs(u[:100]).max()
+
+
+TWO = plant_of([(20, 0.01, 1, 1), (70, 0.01, 1, 1)], 0.001)
+SOUND = Tuning(np.array([[0.3 + 0j], [0.03]]), np.array([0.1, 0.02]), np.ones((2, 1)) + 0j)
+# Each would pass the margin, which looks at the unit circle and not at what lies outside it.
+UNSTABLE = {
+    "regulator": SOUND._replace(weights=np.array([[1 + 0j], [-1]]), damping=np.array([0.1, 0.04])),
+    "observer": SOUND._replace(rates=np.array([[0.3 + 0j], [-0.08]])),
+}
+
+
+@pytest.mark.parametrize("part", UNSTABLE)
+def test_a_search_that_ends_unstable_is_mended_or_refused(part, monkeypatch):
+    tuning = UNSTABLE[part]
+    assert growth(TWO, SOUND) < 0.5 < 2 < growth(TWO, tuning)
+    assert stability.is_stable(TWO, SOUND.gains(TWO), [])
+    assert not stability.is_stable(TWO, tuning.gains(TWO), [])
+    monkeypatch.setattr(designing, "_search", lambda *_: (tuning, []))
+    monkeypatch.setattr(designing, "MARGIN", 0)
+    chosen = designed(TWO)
+    assert chosen.damps == (part == "regulator")
+    if chosen.damps:
+        assert growth(TWO, tuning._replace(damping=np.array(chosen.controller["damping"]))) < 1
+
+
+@pytest.mark.parametrize("part", UNSTABLE)
+def test_the_descent_keeps_no_step_that_is_unstable(part):
+    objective = Objective(TWO, Points(ANGLE, TWO.response(ANGLE)), [], LIMITS[:1])
+    assert descent._usable(objective, SOUND.gains(TWO))
+    assert not descent._usable(objective, UNSTABLE[part].gains(TWO))
+
+
+@pytest.mark.parametrize(("second_hz", "kept"), [(70, True), (23, False)])
+def test_a_quadrature_gain_that_would_make_the_observer_unstable_is_dropped(
+    second_hz, kept, monkeypatch
+):
+    plant = plant_of([(20, 0.01, 1, 1), (second_hz, 0.002, 1, 1)], 0.001)
+    monkeypatch.setattr(in_phase, "_search", lambda *_: np.array([0.1, 0.01, 0.3, 0.05, 0.8]))
+    tuning = in_phase.in_phase(plant, Points(ANGLE, plant.response(ANGLE)), [], LIMITS[:1])
+    assert tuning.rates.imag.any() == kept
+    assert stability.is_stable(plant, tuning.gains(plant), [])
+
+
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_loop_that_a_slightly_moved_mode_would_upset_is_penalised(way):
+    plant = plant_of([(20, 0.01, 1, 1)], 0.002)
+    moved = plant.response(plant.angles, way * SHIFT * plant.scales)
+    upsetting = 1 / (moved - plant.response(plant.angles))
+    penalty = OnModel(plant, plant.angles, LIMITS[:1])
+    assert penalty(0.999 * upsetting)[0] > 100 * penalty(0.5 * upsetting)[0]

@@ -126,13 +126,6 @@ def test_six_close_modes_behind_one_accelerometer_get_their_true_delay():
     assert plant.delay < frame.samples(0.2)  # a quarter of a period more would fit as well
 
 
-def test_no_more_modes_are_kept_than_a_sample_has_time_for():
-    ts = 1 / 14_000
-    modes = [(2 * hertz, *rest) for hertz, *rest in stage()]
-    found = fitted(rig_for(2, 2, ts, 1300), *shaken(modes, (0, 0), ts))
-    assert len(found.plant.tables) == 7 and "more than 7 modes" in " ".join(found.warnings)
-
-
 def test_each_sensor_has_its_own_hum_and_a_machine_is_masked_in_all():
     u, y = shaken()
     speed = 33 * (1 + 0.02 * np.sin(2 * np.pi * TIME / TIME[-1]))

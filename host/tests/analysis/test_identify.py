@@ -7,7 +7,7 @@ from scipy import signal
 from stillbeam import DKF
 from stillbeam_host import rig
 from stillbeam_host.analysis.identification import conditioning, outputs, tracking
-from synthetic import decay, noisy, prbs, response, smoothly_driven
+from synthetic import decay, noisy, prbs, response, smoothly_driven, warned
 
 TS, HZ, DAMPING = 0.01, 8.0, 0.01
 
@@ -38,10 +38,6 @@ def assert_near(found, hz=HZ, damping=DAMPING, gain=None, within=(1e-3, 0.1, 0.0
             continue
         assert found[name] == pytest.approx(truth, rel=share), name
         assert abs(found[name] - truth) < 4 * found["uncertainty"][name] + 1e-5 * abs(truth), name
-
-
-def warned(found, words):
-    return any(words in warning for warning in found["warnings"])
 
 
 @pytest.mark.parametrize("samples_a_cycle", [2.7, 12.5, 2000])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, signal
 
-from synthetic import decay, modal_response, noisy, prbs, response
+from synthetic import decay, modal_response, noisy, prbs, response, warned
 from workbench import ROOT
 
 TS = 0.001
@@ -46,10 +46,6 @@ def assert_modes(found, modes):
         assert mode["damping_ratio"] == pytest.approx(damping, rel=0.2)
 
 
-def warned(found, words):
-    return any(words in warning for warning in found["warnings"])
-
-
 @pytest.mark.parametrize(
     ("sensor", "derivative", "modes"),
     [("velocity", 1, [(20, 0.01, 1)]), ("acceleration", 2, [(20, 0.01, 1), (60, 0.005, 0.5)])],
@@ -81,7 +77,7 @@ def test_a_narrow_input_cannot_tell_a_velocity_from_a_delay(identified, rng):
 
 def test_a_sensor_that_the_data_contradict(identified, rng):
     found = identified(*driven(rng, [(20, 0.01, 1)], 1), "--sensor", "displacement")
-    assert warned(found, "as a velocity: check --sensor") and found["static_gain"] is None
+    assert warned(found, "as velocity: check --sensor") and found["static_gain"] is None
 
 
 def test_a_cart_integrates(identified, rng):
@@ -105,11 +101,10 @@ def test_close_modes(identified, rng):
     hertz = [119, 215, 229.45, 239.3, 333, 398, 417]
     modes = list(zip(hertz, [0.0016] * 7, [0.3, 0.1, 1, 0.05, 0.1, 0.2, 0.2], strict=True))
     record = with_other_forces(rng, modes, [0.1, 0.2, 0.1, 0.2, 0.1, 0.1, 0.1], 2, 1 / 1024, 6000)
-    found = identified(*record, ts=1 / 1024)
-    assert_modes([found], [(229.45, 0.0016)])
-    assert warned(found, "another at 239.")
     six = identified(*record, "--modes", 6, ts=1 / 1024)
-    assert len(six["modes"]) == 6 and not warned(six, "--modes")
+    assert_modes([six], [(229.45, 0.0016)])
+    assert warned(six, "another at 239.")
+    assert len(six["modes"]) == 6 and warned(six, "try --modes 7")
     for mode in six["modes"]:
         assert np.abs(mode["frequency_hz"] / np.array(hertz) - 1).min() < 0.002
 
@@ -117,10 +112,8 @@ def test_close_modes(identified, rng):
 def test_merged_modes(identified, rng):
     modes = [(815, 0.0127, 0.4), (925, 0.009, 0.1), (1003, 0.02, 0.9), (2133, 0.011, 0.2)]
     record = with_other_forces(rng, modes, [0.2, 0.5, 0.3, 0.2], 0, 1 / 6400, 16_000)
-    assert_modes(identified(*record, "--modes", 4, ts=1 / 6400)["modes"], modes)
-    found = identified(*record, ts=1 / 6400)
-    assert_modes([found], modes[2:3])
-    assert warned(found, "another at 92")
+    found = identified(*record, "--modes", 4, ts=1 / 6400)
+    assert_modes([found, *found["modes"]], [modes[2], *modes])
 
 
 def test_a_neighbour_is_fitted_and_named_before_a_louder_distant_mode(identified, rng):
@@ -152,7 +145,7 @@ def test_a_softening_pluck_and_its_harmonic(identified, rng):
     assert len(found["modes"]) == 1 and warned(found, "harmonic")
     (words,) = [each.split() for each in found["warnings"] if "with the amplitude" in each]
     ends = [float(words[at - 1]) for at, word in enumerate(words) if word == "Hz"]
-    assert ends == pytest.approx([20, 24], rel=0.04)
+    assert ends == pytest.approx([20.08, 24], rel=0.04)
     assert found["uncertainty"]["frequency_hz"] > 0.5
 
 

@@ -1,4 +1,4 @@
-"""The fit that `calibrate` and `identify` share, against simulated benches and exact systems."""
+"""The fit that `calibrate` and `identify` share, against random cantilevers and exact systems."""
 
 import dataclasses
 
@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 from stillbeam_host.analysis.modal import fit_modes, measured_response
-from stillbeam_host.simulation import benches
+from stillbeam_host.simulation import cantilevers
 from synthetic import modal_response, prbs, response
 
 TS = 0.01
@@ -28,29 +28,35 @@ def lowest_is(fit, hz, damping, within=0.05):
 @pytest.mark.parametrize(
     ("seed", "sensor"), list(enumerate(["strain", "acceleration", "displacement", "velocity"]))
 )
-def test_a_bench(seed, sensor):
-    bench = benches.draw(seed)
-    bench = dataclasses.replace(bench, sensor=sensor, hum_codes=2)
-    u, y = benches.record(bench, 150)
+def test_a_random_cantilever(seed, sensor):
+    specimen = cantilevers.draw(seed)
+    specimen = dataclasses.replace(specimen, sensor=sensor, hum_codes=2)
+    u, y = cantilevers.record(specimen, 150)
     shares = []
-    fit = fit_modes(u, y, bench.ts, guess_hz=bench.guess_hz, progress=shares.append)
+    fit = fit_modes(u, y, specimen.ts, guess_hz=specimen.guess_hz, progress=shares.append)
     assert shares == sorted(shares) and shares[-1] == 1
-    assert lowest_is(fit, *bench.modes()[0])
+    assert lowest_is(fit, *specimen.modes()[0])
 
-    hertz = bench.frequency_hz * np.array([0.9, 1, 1.1])
-    ratio = fit.response(hertz) / bench.linear().sampled_response(hertz, bench.ts)
-    assert np.abs(ratio - 1).max() < 0.03 + bench.hysteresis / 2
-    assert bench.delay_s < fit.delay_s < bench.delay_s + 0.04 * bench.period + 1.5 * bench.ts
+    hertz = specimen.frequency_hz * np.array([0.9, 1, 1.1])
+    ratio = fit.response(hertz) / specimen.linear().sampled_response(hertz, specimen.ts)
+    assert np.abs(ratio - 1).max() < 0.03 + specimen.hysteresis / 2
+    assert (
+        specimen.delay_s
+        < fit.delay_s
+        < specimen.delay_s + 0.04 * specimen.period + 1.5 * specimen.ts
+    )
 
     def apparent(hz):
-        return abs((hz * bench.ts + 0.5) % 1 - 0.5) / bench.ts
+        return abs((hz * specimen.ts + 0.5) % 1 - 0.5) / specimen.ts
 
-    for found in np.angle(fit.poles) / (2 * np.pi * bench.ts):
-        assert any(abs(apparent(hz) - found) < damping * hz for hz, damping in bench.modes())
+    for found in np.angle(fit.poles) / (2 * np.pi * specimen.ts):
+        assert any(abs(apparent(hz) - found) < damping * hz for hz, damping in specimen.modes())
     (hum,) = fit.hums
-    assert hum.frequency_hz == pytest.approx(apparent(bench.hum_hz), abs=0.01)
-    assert hum.amplitude == pytest.approx(2 * bench.code, rel=0.15)
-    assert fit.noise == pytest.approx(np.hypot(bench.noise_codes, 0.29) * bench.code, rel=0.15)
+    assert hum.frequency_hz == pytest.approx(apparent(specimen.hum_hz), abs=0.01)
+    assert hum.amplitude == pytest.approx(2 * specimen.code, rel=0.15)
+    assert fit.noise == pytest.approx(
+        np.hypot(specimen.noise_codes, 0.29) * specimen.code, rel=0.15
+    )
 
 
 def test_the_result_obeys_its_stated_equations(rng):

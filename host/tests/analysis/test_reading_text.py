@@ -6,7 +6,7 @@ import pytest
 from stillbeam_host.analysis.recordings import table, text
 from stillbeam_host.analysis.recordings.reader import read
 from stillbeam_host.errors import UserError
-from stillbeam_host.support.encoding import read_text
+from stillbeam_host.support.files import read_text
 from synthetic import prbs, response
 
 TS = 0.01
@@ -104,6 +104,59 @@ def test_blocks_join_without_losing_a_row(saved, monkeypatch):
 )
 def test_text_is_decoded(saved, words, encoding):
     assert read_text(saved(f"# {words}\r\nts = 1\r".encode(encoding))) == f"# {words}\nts = 1\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding", "unit"),
+    [
+        ("Čas [s];Síla [N];Příčná výchylka [mm]", "cp1250", "mm"),
+        ("时间(s);力(N);位移(mm)", "gbk", "mm"),
+        ("時間(s);力(N);変位(mm)", "cp932", "mm"),
+        ("Время (с);Сила (Н);Перемещение (мм)", "cp1251", "мм"),  # noqa: RUF001
+        ("t (s);u (V);y (µm)", "cp1252", "µm"),
+        ("t (s);u (V);a (m/s²)", "cp1252", "m/s²"),
+        ("t (s);u (V);angle (°)", "cp1252", "°"),
+        ("时间(s);力(N);位移(µm)", "utf-16-le", "µm"),
+    ],
+)
+def test_a_header_in_any_script_names_its_columns(saved, header, encoding, unit):
+    recording = read(saved(f"{header}\r\n{BODY.replace(',', ';')}".encode(encoding)))
+    name = header.split(";")[2]
+    assert recording.channel(name, "--output")[:2] == (name, unit)
+    assert recording.ts == pytest.approx(TS)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "later"),
+    [
+        ("Fs", "250", ""),
+        ("Fs", "250", "250"),
+        ("Fs", "250", "NaN"),
+        ("fs_hz", "250", "0"),
+        ("Sample rate (kHz)", "0.25", ""),
+        ("dt", "0.004", ""),
+        ("dt (ms)", "4", "4"),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_sample_rate_may_have_a_column_of_its_own(saved, name, first, later, order):
+    rows = [("strain", name), (POSITION[0], first), *((y, later) for y in POSITION[1:])]
+    recording = read(saved("".join("{},{}\n".format(*row[::order]) for row in rows)))
+    assert recording.ts == pytest.approx(0.004)
+    assert recording.output_and_input(None, None)[0].values == pytest.approx(POSITION)
+
+
+def test_an_input_alone_is_taken_for_the_output_only_if_it_is_named(saved):
+    recording = read(saved("u (V)\n" + "".join(f"{u}\n" for u in FORCE)), ts=TS)
+    with pytest.raises(UserError, match="no column for the output"):
+        recording.output_and_input(None, None)
+    assert recording.output_and_input("u", None)[1] is None
+
+
+@pytest.mark.parametrize("name", ["Fs (N)", "Ts", "gain"])
+def test_another_constant_is_no_sample_rate(saved, name):
+    with pytest.raises(UserError, match="states no sample time"):
+        read(saved(f"y,{name}\n" + "".join(f"{y},25\n" for y in POSITION)))
 
 
 @pytest.mark.parametrize("kept", [2, 6, 10, -3])

@@ -8,7 +8,7 @@ import pytest
 from stillbeam_host.analysis.responses import sampling, state_space
 from stillbeam_host.analysis.responses.interpolation import Interpolant
 from stillbeam_host.analysis.responses.response import Response
-from stillbeam_host.simulation.benches import draw
+from stillbeam_host.simulation.cantilevers import draw
 
 ANGLE = np.pi * np.arange(1, 4001) / 4000
 
@@ -42,8 +42,8 @@ def test_noise_is_measured_and_makes_no_peaks():
 
 @pytest.mark.parametrize("seed", [0, 2])
 def test_a_response_and_its_model_are_both_held_delayed_and_aliased(seed):
-    bench = draw(seed)
-    system, ts = bench.linear(), bench.ts
+    specimen = draw(seed)
+    system, ts = specimen.linear(), specimen.ts
     true = system.sampled_paths(ANGLE / (2 * np.pi * ts), ts)[:, 0, 0]
     A, B, C, D = system.A, system.B[:, :1], system.C[:1], system.D[:1, :1]
     model = state_space.StateSpace(A, B, C, D, 0)
@@ -51,7 +51,7 @@ def test_a_response_and_its_model_are_both_held_delayed_and_aliased(seed):
         true
     )
 
-    hertz = np.geomspace(bench.frequency_hz / 10, 3 / ts, 400)
+    hertz = np.geomspace(specimen.frequency_hz / 10, 3 / ts, 400)
     s = 2j * np.pi * hertz[:, None, None]
     measured = (C @ np.linalg.solve(s * np.eye(len(A)) - A, B[None]) + D).ravel()
     seen = sampling.seen(response(hertz, measured), ts, system.delay_s, ANGLE, False)

@@ -8,20 +8,21 @@ from numpy.testing import assert_allclose
 from stillbeam import GillijnsDeMoorFilter, Model
 from stillbeam_host import models, rig
 from stillbeam_host.analysis.tuning import steady
-from stillbeam_host.simulation.scenarios.structures import flexure_data, plants
+from stillbeam_host.simulation.scenarios.papers import example
 
-ROW = "--row=" + ",".join(map(str, plants.flexure_tip()))
+STAGE = example("flexure_stage")
+ROW = "--row=" + ",".join(map(str, STAGE.TIP))
 TUNE = ("tune", "run.csv", "--rig", "rig.toml", "--reference", "tip", ROW)
 
 
 def write_inputs(kind="AugmentedKalmanFilter", spoil=None):
-    run = flexure_data.training(0.4, np.random.default_rng(1))
-    columns = {"time": 1e-4 * np.arange(len(run.y)), "tip": run.tip}
-    frame = pd.DataFrame(columns | {"strain": run.y[:, 0], "acceleration": run.y[:, 1]})
+    y, tip = STAGE.training(4, np.random.default_rng(1))
+    columns = {"time": 1e-4 * np.arange(len(y)), "tip": tip}
+    frame = pd.DataFrame(columns | {"strain": y[:, 0], "acceleration": y[:, 1]})
     frame.loc[500, "strain"] = frame.loc[3500, "tip"] = np.nan
     (spoil(frame) if spoil else frame).to_csv("run.csv", index=False)
-    estimator = {"type": kind, "Q": 1e-6, "R": plants.FLEXURE_NOISE.tolist()}
-    estimator |= {"model": models.model_table(plants.flexure())}
+    estimator = {"type": kind, "Q": 1e-6, "R": STAGE.NOISE.tolist()}
+    estimator |= {"model": models.model_table(STAGE.MODEL)}
     estimator |= {} if kind == "GillijnsDeMoorFilter" else {"Qf": 1e-2}
     sensors = [{"pin": "PA1", "scale": 1e-4}, {"pin": "PA2", "scale": 20}]
     table = {"version": 1, "board": "STM32F4DISC", "ts": 1e-4, "sensor": sensors}

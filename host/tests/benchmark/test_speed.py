@@ -24,7 +24,13 @@ TARGETS = {
     "mpc_modes_5": ("cycles", 140_000),
     "four_tones": ("instructions", 4 * 250), "tone_search": ("instructions", 400),
 }  # fmt: skip
-AHEAD_OF_C = ("ekf", "dkf", "euler_dkf", "hybrid_ekf")  # the others miss the aim of 0.85
+# The most cycles for each of the best C's. docs/performance.md says what keeps some above 0.85.
+AGAINST_C = {
+    "ekf": 0.85, "dkf": 0.8, "euler_dkf": 0.82, "hybrid_ekf": 0.79, "euler_ekf": 0.92,
+    "kalman": 0.95, "information": 0.91, "augmented": 0.88, "dual": 0.95, "gdf": 0.95,
+    "multi_mode_3": 1.0, "multi_mode_6": 0.98, "multi_mode_12": 0.98,
+    "lqr_modes_3": 1.15, "lqr_modes_6": 1.11, "lqr_modes_12": 1.14,
+}  # fmt: skip
 DRIFT = 0.03
 REACHED = {"mpc_modes_5": 0.1}  # of its bound: a strike needs few of the solver's 25 passes
 
@@ -69,7 +75,7 @@ def test_the_regulator_is_short_while_its_model_stands():
     assert min(costs) < 170 and statistics.mean(costs) < 300
 
 
-# In cycles. Three modes miss their target of 3,000, and are held to what they reach.
+# In cycles.
 @pytest.mark.parametrize(("modes", "limit"), [(3, 4050), (6, 6000), (12, 13_000)])
 def test_the_multi_mode_filter_and_its_regulator_keep_to_their_limit(modes, limit):
     rows = benchmark.measure([f"multi_mode_{modes}", f"lqr_modes_{modes}"])
@@ -92,11 +98,11 @@ def gcc(missing_runtime):
 
 
 @pytest.mark.parametrize("name", baseline["FILTERS"])
-def test_the_ratio_to_the_best_c_is_what_the_manual_says(name, gcc):
+def test_the_ratio_to_the_best_c_is_within_its_limit_and_what_the_manual_says(name, gcc):
     *_, options, ratio = documented("Against C", name)
     found = baseline["compare"](name, [options])["ratio"]
     assert found == pytest.approx(float(ratio), abs=0.02)
-    assert found <= 0.85 or name not in AHEAD_OF_C
+    assert found <= AGAINST_C[name]
 
 
 def test_c_that_computes_something_else_is_refused(gcc):

@@ -9,7 +9,7 @@ from scipy import signal
 from stillbeam_host import open_log
 from stillbeam_host.board import facts, link, recorder
 from stillbeam_host.board.measuring import excitation, on_board
-from stillbeam_host.simulation import benches, structure
+from stillbeam_host.simulation import cantilevers, structure
 from stillbeam_host.simulation.linear import linear
 from stillbeam_host.simulation.scenarios.plate import TABLE
 from stillbeam_host.simulation.shaking import shaken
@@ -115,8 +115,8 @@ def test_a_running_rig_is_stopped_and_stays_installed(board, tmp_path):
 
 def test_a_fault_ends_it_and_is_not_left_to_the_installed_rig(board, monkeypatch, tmp_path):
     failing = """
-tap, read = loop._hardware, loop._hardware._reads[0]
-tap._reads = [lambda: read() // (tap.counts[2] < 300)]"""
+tap, read = loop._hardware, loop._hardware.reads[0]
+loop._tick.wiring[2] = lambda: read() // (tap.counts[2] < 300)"""
     before_measuring(monkeypatch, failing)
     measured = on_board.measure(board, excitation.uncontrolled(wired().rig, 10))
     assert "ZeroDivisionError" in measured.fault and len(measured.y) == 300
@@ -147,8 +147,8 @@ loop._hardware.sender = lambda: lambda data: (pyb.delay(200), sys.stdout.buffer.
 
 @pytest.mark.parametrize("stronger", [1, 30])
 def test_behind_an_accelerometer_it_stays_in_range_and_shows_low_and_high_modes(stronger):
-    drawn = benches.draw(4)
-    bench = dataclasses.replace(
+    drawn = cantilevers.draw(4)
+    specimen = dataclasses.replace(
         drawn,
         sensor="acceleration",
         sensor_at=1,
@@ -157,11 +157,11 @@ def test_behind_an_accelerometer_it_stays_in_range_and_shows_low_and_high_modes(
         amplifier_hz=60 * drawn.frequency_hz,
         strike_size=10 / stronger,
     )
-    _, y = benches.record(bench)
-    assert 0.3 < abs(y / bench.code - bench.offset_codes).max() / 2048 < 0.9
+    _, y = cantilevers.record(specimen)
+    assert 0.3 < abs(y / specimen.code - specimen.offset_codes).max() / 2048 < 0.9
 
-    options = {"fs": 1 / bench.ts, "nperseg": bench.samples(30)}
+    options = {"fs": 1 / specimen.ts, "nperseg": specimen.samples(30)}
     hertz, motion = signal.welch(y[len(y) // 4 :], **options)
     floor = signal.welch(y[: len(y) // 10 - 1], **options | {"nperseg": 1000})[1]
-    for mode_hz, _ in bench.modes()[:4]:
+    for mode_hz, _ in specimen.modes()[:4]:
         assert np.interp(mode_hz, hertz, motion) > 1000 * np.median(floor)

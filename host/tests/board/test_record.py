@@ -1,3 +1,4 @@
+import resource
 import signal
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stillbeam_host import open_log
+from stillbeam_host import open_log, rig
 from stillbeam_host.board import link, recorder
 from stillbeam_host.log.state import Parts
 from workbench import NEUTRAL, at_repl, deployed, wired
@@ -162,6 +163,8 @@ def test_a_reader_that_stops_costs_no_tick_and_the_gap_is_declared(stillbeam, po
     assert verdict.status == 0 and verdict.data["complete"] and verdict.data["gaps"] >= 1
     assert log.counters["overruns"] == 0
     assert log.counters["samples"] >= len(log["y"]) + sum(count for _, count in log.gaps)
+    before_a_gap = log["time_s"][np.argmax(np.diff(log["time_s"]) > 1.5 * log.header["ts"])]
+    assert log.gaps[0][0] == pytest.approx(before_a_gap + log.header["ts"])
 
 
 def test_ctrl_c_leaves_a_whole_log_on_a_link_that_is_always_sending(stillbeam, port):
@@ -252,3 +255,25 @@ def test_bench_times_the_deployed_rig_with_the_amplifier_off(stillbeam, port):
     assert (
         at_repl(port, "import lab; print(lab.levels['PA4'], lab.levels['PE8'])") == f"{NEUTRAL} 0"
     )
+
+
+def test_a_full_disk_is_named_and_what_was_written_is_kept(stillbeam, port):
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+
+    command = ["-B", "-m", "stillbeam_host", "record", "--port", port, "--out", "x.log"]
+    options = {"preexec_fn": small_disk, "capture_output": True, "text": True, "timeout": 90}
+    done = subprocess.run([sys.executable, *command, "--seconds", "1e5"], **options)
+    assert done.returncode == 2 and done.stderr.startswith("stillbeam: cannot write x.log: File")
+    kept = int(done.stderr.split("holds the ")[1].split()[0])
+    assert 50 < kept <= len(open_log("x.log")["y"]) < kept + 16
+    assert stillbeam("check", "x.log").status == 0
+    assert at_repl(port, "from stillbeam.rig import loop; print(loop.running)") == "False"
+
+
+@pytest.mark.parametrize(
+    ("statement", "loaded"),
+    [("loop.use('lqr')", []), ("lqr.effort = 2", ["lqr"]), ("loop.part('lqr')", ["dkf"])],
+)
+def test_a_statement_loads_the_parts_only_if_it_needs_them(statement, loaded):
+    assert recorder._named(Parts(rig.load(None)), statement) == ["loop", *loaded]

@@ -48,12 +48,11 @@ def test_doctor_and_build_say_what_deploy_will(stillbeam, refusal, nucleo, tmp_p
     assert "needs MicroPython 1.24" in stillbeam("doctor", "--port", port).data["problems"][0]
 
 
-def test_a_board_too_small_for_the_fused_kernel_gets_the_separate_ones(monkeypatch):
+def test_a_board_too_small_for_the_fused_kernel_gets_the_separate_ones():
     chosen, target = rig.from_table(NUCLEO), library.Target(packed=True)
     fused = package.contents(chosen, target)
     small = chosen.profile._replace(flash_bytes=flash.peak_bytes(fused) - 1)
-    monkeypatch.setitem(rig.boards.BOARDS, chosen.board, small)
-    separate = package.contents(chosen, target)
+    separate = package.contents(dataclasses.replace(chosen, profile=small), target)
     assert flash.peak_bytes(separate) <= small.flash_bytes
     names = [" ".join(archive.unpack(each[archive.NAME])) for each in (fused, separate)]
     assert ["fused" in each for each in names] == [True, False]

@@ -79,4 +79,4 @@ def test_a_later_deploy_takes_it_away_and_still_holds_the_amplifier_off(stillbea
 def test_a_build_prints_the_line_that_feeds_it(capsys, tmp_path):
     watched = rig_file(tmp_path, guards={"watchdog_s": 3}, timer=6)
     assert main(["build", str(watched), "--out", str(tmp_path / "out"), "--march", "none"]) == 0
-    assert "SOFT_RESET: pyb.Timer(6," in capsys.readouterr().out
+    assert "SOFT_RESET: __import__('pyb').Timer(6," in capsys.readouterr().out

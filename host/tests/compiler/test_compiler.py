@@ -15,14 +15,14 @@ from stillbeam_host.compiler.trace import trace
 PAIR = ("a", "b", "c", "d")
 
 
-def listing(step, *layouts):
-    return thumb.emit(trace(step, layouts, [False] * len(layouts)))
+def listing(step, *layouts, splits=None):
+    return thumb.emit(trace(step, layouts, [False] * len(layouts)), splits)
 
 
-def on_thumb(step, layout, values):
+def on_thumb(step, layout, values, splits=None):
     """The buffer after one audited call, and the call's cost."""
     buffer = array("f", values)
-    cost = cycles.cost(compiled(step, [layout])[1].audit(buffer))
+    cost = cycles.cost(compiled(step, [layout], splits=splits)[1].audit(buffer))
     return np.array(buffer), cost
 
 
@@ -47,10 +47,9 @@ def test_quotients_that_become_integers_are_exact():
 
 def test_neighbouring_slots_move_as_blocks():
     def step(s):
-        s.most_splits = 0
         s.v = s.v * s.a
 
-    found, cost = on_thumb(step, (("v", 48), "a"), [*range(48), 2])
+    found, cost = on_thumb(step, (("v", 48), "a"), [*range(48), 2], splits=0)
     np.testing.assert_array_equal(found[:48], 2 * np.arange(48))
     assert cost.instructions < 48 + 24  # one transfer for each word would take 97
 
@@ -100,10 +99,9 @@ def test_a_controller_takes_the_estimate_from_registers():
 def test_splits_buy_cycles_with_instructions_and_change_no_bit():
     def product(splits):
         def step(s):
-            s.most_splits = splits
             s.x = dot(s.A, s.x)
 
-        return on_thumb(step, (("A", 6, 6), ("x", 6)), np.sin(np.arange(42)))
+        return on_thumb(step, (("A", 6, 6), ("x", 6)), np.sin(np.arange(42)), splits)
 
     (compact, few), (between, some), (fast, many) = product(0), product(12), product(None)
     np.testing.assert_array_equal([compact, between], [fast, fast])
@@ -116,12 +114,11 @@ def test_the_limit_on_splits_holds_for_each_path():
         s.x = dot(s.A, s.x)
 
     def step(s):
-        s.most_splits = 15
         product(s)
         choose(s, (("a", product), ("b", product)))
         product(s)
 
-    source = listing(step, ("a", "b", ("A", 4, 4), ("x", 4)))
+    source = listing(step, ("a", "b", ("A", 4, 4), ("x", 4)), splits=15)
     assert source.count("vmla") == 0 + 9 + 9 + 12
 
 

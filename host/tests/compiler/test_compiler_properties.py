@@ -32,7 +32,8 @@ SHAPES = {
 @pytest.mark.parametrize("name", SHAPES)
 def test_every_engine_gives_the_same_numbers(name, seed):
     shape = SHAPES[name]
-    python, emulator = compiled(random_step(seed, shape), layouts(shape), WHOLE)
+    splits = (0, None, 12)[seed % 3]
+    python, emulator = compiled(random_step(seed, shape), layouts(shape), WHOLE, splits)
     stale = [lower for lower, _ in mirrors(layouts(shape)[0])]
     for trial in range(6):
         inputs = random_inputs([seed, trial], shape, awkward=trial >= 3)

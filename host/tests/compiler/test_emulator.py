@@ -5,7 +5,7 @@ from array import array
 import pytest
 
 from random_steps import assembled
-from stillbeam_host.compiler import cycles
+from stillbeam_host.compiler import cycles, emulator
 from stillbeam_host.compiler.assembler import SP, fpu, transfer, transfer_block
 from stillbeam_host.compiler.emulator import KernelError
 
@@ -60,3 +60,11 @@ def test_cycles_follow_the_published_timings(lines, instructions, expected):
     cost, empty = audited(*lines), audited()
     assert cost.instructions - empty.instructions == instructions
     assert cost.cycles - empty.cycles == expected
+
+
+def test_each_core_is_the_one_that_it_is_said_to_be():
+    acquire = emulator.Emulator(bytes.fromhex("d0e8af1f7047"), [1])  # lda r1, [r0]: Armv8-M only
+    with emulator.running_on(emulator.CORTEX_M33):
+        acquire(array("f", [0]))
+    with pytest.raises(emulator.KernelError, match="crashed"):
+        acquire.audit(array("f", [0]))

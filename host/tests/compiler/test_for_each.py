@@ -70,16 +70,6 @@ def handed_on(s, other):
     chosen(s, other)
 
 
-def compact(s, other):
-    s.most_splits = 0
-    between_other_work(s, other)
-
-
-def split_in_rows(s, other):
-    s.most_splits = 1
-    between_other_work(s, other)
-
-
 def idle(s, other):
     for_each(s, "row", ROWS, lambda row: None)
     over(s, other, 0)
@@ -94,8 +84,8 @@ CASES = {
     "in repeat": (repeated, layout()),
     "in choose": (chosen, layout()),
     "the first of two choices": (handed_on, layout()),
-    "compact": (compact, layout()),
-    "split in rows": (split_in_rows, layout()),
+    "compact": (between_other_work, layout()),
+    "split in rows": (between_other_work, layout()),
     "from a later row": (in_two_parts, layout()),
     "the last row alone": (functools.partial(over, first=ROWS - 1), layout()),
     "from a row beyond 1023 words": (in_two_parts, layout(before=2500)),
@@ -108,6 +98,7 @@ CASES = {
     ),
     "spills in repeat": (repeated, layout(width=48)),
 }
+SPLITS = {"compact": 0, "split in rows": 1}
 
 
 def inputs(first, flags, seed=1):
@@ -127,7 +118,7 @@ def plain_loop(step, layouts, cells, precision):
 def test_every_engine_gives_the_numbers_of_the_plain_loop(name):
     step, first = CASES[name]
     layouts = (first, OTHER)
-    python, emulator = compiled(step, layouts)
+    python, emulator = compiled(step, layouts, splits=SPLITS.get(name))
     unrolled = _unrolled(step, layouts, (), ())
     for flags in AT_MOST_ONE:
         cells = inputs(first, flags)
@@ -188,12 +179,11 @@ def test_a_loop_over_rows_splits_its_multiply_accumulates_without_spending_the_l
         row.v = row.v + row.x * row.w
 
     def step(s):
-        s.most_splits = splits
         for_each(s, "row", ROWS, grow)
         s.v = s.v + s.row0.v * s.row1.v
         for_each(s, "row", ROWS, grow)
 
-    code = compiled(step, (first,))[1].code
+    code = compiled(step, (first,), splits=splits)[1].code
     assert sum(each.name == "vmla" for each in cycles._decode(code)) == left
 
 

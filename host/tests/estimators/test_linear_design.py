@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from stillbeam import RLS, GillijnsDeMoorFilter, KalmanFilter, ModalControl, Model, UtkinObserver
-from stillbeam.estimators.linear.design.algebra import eigenvalues
+from stillbeam.estimators.linear.design.board_solvers import eigenvalues, riccati
 from stillbeam_host import models
 
 BEAM = models.Beam(0.45, 0.0135, 0.001, 71e9, 2700)
@@ -23,6 +23,15 @@ def test_eigenvalues_match_numpy(n):
     rng = np.random.default_rng(n)
     for A in (rng.normal(size=(n, n)), np.roll(np.eye(n), 1, 0), np.triu(np.ones((n, n)))):
         assert_allclose(np.poly(eigenvalues(A.tolist())), np.poly(A), atol=1e-8)
+
+
+@pytest.mark.parametrize(("x", "y"), [(1, 1), (1e-7, 1e-7), (1e-7, 1e5), (1e5, 1e-7)])
+def test_a_pc_and_a_board_find_the_same_steady_gain_in_any_units(x, y):
+    model = BEAM.model(1e-3, 3, [("displacement", 0.45), ("acceleration", 0.3)])
+    A, C, Q, R = np.array(model.A), np.array(model.C), np.diag([0, 1e-6] * 3), np.diag([1e-14, 1])
+    P = np.array(riccati(*(each.tolist() for each in (A, C, Q, R))))
+    scaled = KalmanFilter(Model(A, C=C * y / x, ts=1e-3), Q * x**2, R * y**2, steady=True)
+    assert_allclose(scaled.gain, P @ C.T @ linalg.inv(C @ P @ C.T + R) * x / y, rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -79,11 +88,12 @@ def test_rls_without_forgetting_is_least_squares():
     assert_allclose(fit.covariance, linalg.inv(past.T @ past), atol=1e-9)
 
 
-def test_rls_recovers_a_model_with_two_sensors_and_two_inputs():
+@pytest.mark.parametrize("inputs", [[0.45, 0.3], [0.45]])
+def test_rls_recovers_a_model_with_two_sensors(inputs):
     sensors = [("displacement", 0.45), ("displacement", 0.2)]
-    truth = BEAM.model(0.01, 2, sensors, inputs=[0.45, 0.3])
-    u = np.random.default_rng(2).normal(size=(200, 2))
-    y, fit = models.response(truth, u)[1], RLS(0.01, 2, sensors=2, inputs=2)
+    truth = BEAM.model(0.01, 2, sensors, inputs=inputs)
+    u = np.random.default_rng(2).normal(size=(200, len(inputs)))
+    y, fit = models.response(truth, u)[1], RLS(0.01, 2, sensors=2, inputs=len(inputs))
     models.systems.track(fit, y, u)
     assert_allclose(models.response(fit.model, u)[1], y, atol=1e-5 * y.std())
 

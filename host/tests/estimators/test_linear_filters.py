@@ -16,7 +16,7 @@ from stillbeam import (
     Model,
 )
 from stillbeam_host.models import response
-from stillbeam_host.simulation.scenarios.structures import plants
+from stillbeam_host.simulation.scenarios.papers import example
 
 TIGHT = {"rtol": 1e-9, "atol": 1e-9}
 
@@ -222,9 +222,10 @@ def test_gillijns_de_moor_holds_the_force_while_no_sensor_reads_it(engine):
 
 @pytest.mark.parametrize("kind", [AugmentedKalmanFilter, DualKalmanFilter, KalmanFilter])
 def test_a_default_start_finds_a_structure_that_is_already_moving(kind):
-    model = plants.flexure()
+    stage = example("flexure_stage")
+    model = stage.MODEL
     states, y = response(model, force=np.zeros(300), state=[1e-3, 0, 1e-6, 0])
-    y += np.sqrt(plants.FLEXURE_NOISE) * np.random.default_rng(0).normal(size=y.shape)
+    y += np.sqrt(stage.NOISE) * np.random.default_rng(0).normal(size=y.shape)
     Qf = () if kind is KalmanFilter else (1e-5,)
-    estimator = kind(model, 1e-18, plants.FLEXURE_NOISE, *Qf, engine="thumb")
+    estimator = kind(model, 1e-18, stage.NOISE, *Qf, engine="thumb")
     assert estimator.run(y)["state"][-1, 0] == pytest.approx(states[-1, 0], rel=0.01)

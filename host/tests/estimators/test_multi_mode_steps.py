@@ -17,13 +17,8 @@ from stillbeam.estimators.multi_mode import (
     multi_mode_ekf,
     tone_response,
 )
-from stillbeam.estimators.multi_mode.modal_constants import (
-    CORRELATED,
-    HUM_SIGMAS,
-    NOISE_ATTACK,
-    NOISE_MEMORY,
-)
 
+CORRELATED, HUM_SIGMAS, NOISE_ATTACK, NOISE_MEMORY = 0.034, 2.0, 0.07, 6.8
 FIRST = {"frequency_hz": 8, "damping_ratio": 0.01, "gain": 0.02, "phase_deg": -15}
 SECOND = {"frequency_hz": 31, "damping_ratio": 0.008, "gain": 0.006, "phase_deg": 160}
 EXTRAS = {

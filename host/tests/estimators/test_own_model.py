@@ -8,6 +8,7 @@ from filterpy.kalman import ExtendedKalmanFilter
 
 from stillbeam import ModelEKF, where
 from stillbeam_host import open_log, rig
+from stillbeam_host.benchmark.rigs import longest_tick
 from stillbeam_host.rig import model_file
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.virtual.board import virtual_board
@@ -120,10 +121,9 @@ def test_the_example_deploys_records_checks_and_benches(stillbeam, refusal):
     assert stillbeam("check", "x.log", "--model", "duffing.py").status == 1
 
     spring, together = stillbeam("bench", "--rig", "duffing.toml").data["kernels"]
-    assert (
-        spring["name"] == "spring"
-        and 100 < spring["instructions"] < together["instructions"] < 1500
-    )
+    assert spring["name"] == "spring" and 100 < spring["instructions"] < together["instructions"]
+    # Splitting its multiply-accumulates adds instructions to the compact code, and saves cycles.
+    assert together["cycles"] < 1600 and longest_tick(rig.load(Path("duffing.toml"))) < 1100
 
 
 def test_a_root_of_zero_overflows_on_no_engine():

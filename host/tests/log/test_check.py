@@ -76,6 +76,14 @@ def test_a_missing_record_is_named(stillbeam, log, tmp_path, record):
     assert (status, data["sample"], data["quantity"]) == (1, int(record.split()[1]), "sequence")
 
 
+def test_a_wrong_sample_is_named_before_later_damage(stillbeam, log, tmp_path):
+    wrong = rewritten(log, altering(100, DAC, lambda code: code + 2))
+    text = wrong.read_text().splitlines(keepends=True)
+    (tmp_path / "x.log").write_text("".join(line for line in text if " sample 600 " not in line))
+    status, data, _ = stillbeam("check", "x.log")
+    assert (status, data["sample"], data["quantity"]) == (1, 100, "dac")
+
+
 def test_renumbering_does_not_hide_a_missing_sample(stillbeam, log):
     forged = rewritten(log, lambda kind, at, text: None if (kind, at) == ("sample", 77) else text)
     status, data, _ = stillbeam("check", forged)

@@ -6,7 +6,7 @@ from scipy import optimize, signal
 import control
 from stillbeam import Model
 from stillbeam_host import models
-from stillbeam_host.simulation.scenarios.structures import robot_arm as arm_scenario
+from stillbeam_host.simulation.scenarios.papers import example
 
 L, WIDTH, THICKNESS, E, DENSITY = STEEL = (0.1, 12.7e-3, 0.4e-3, 205e9, 7850)
 RIGIDITY, PER_METRE = E * WIDTH * THICKNESS**3 / 12, DENSITY * WIDTH * THICKNESS
@@ -96,7 +96,7 @@ def test_impulse_invariance_samples_the_impulse_response_times_ts():
 
 
 def test_the_lyapunov_and_the_spectral_route_agree():
-    model, Q = arm_scenario.arm()
+    model, Q = example("robot_arm").arm()
     P, by_lag = models.stationary_covariance(model, Q), models.correlations(model, Q, lags=2)
     A, scale = np.array(model.A), np.sqrt(np.outer(np.diag(P), np.diag(P)))
     assert_allclose(by_lag / scale, np.array([P, A @ P, A @ A @ P]) / scale, atol=1e-9)

@@ -3,7 +3,7 @@
 import pytest
 
 from stillbeam_host import rig
-from stillbeam_host.board.packaging import library, package
+from stillbeam_host.board.packaging import drivers, library, package
 from stillbeam_host.errors import UserError
 from stillbeam_host.rig.boards import BOARDS
 
@@ -28,6 +28,11 @@ def test_an_accelerometer_has_the_width_and_scale_of_its_data_sheet(
     (found,) = made(sensor=sensor | {"range_g": range_g}).sensors
     assert (found.bits, found.zero, found.unit) == (bits, 1 << bits - 1, "m/s2")
     assert found.scale * codes_in_a_g == pytest.approx(9.80665)
+
+
+def test_the_adxl345_gives_more_codes_in_its_own_plane():
+    found = made(sensor=[ADXL | {"axis": axis, "unit": "g"} for axis in "xyz"]).sensors
+    assert [1 / each.scale for each in found] == pytest.approx([265, 265, 256])
 
 
 def test_an_axis_may_be_reversed_and_its_gravity_taken_off():
@@ -124,3 +129,10 @@ def test_a_bridge_is_switched_off_at_boot_and_needs_no_enable_pin():
     assert not package.warnings(chosen)
     assert sum("cpu.B0," in line or "cpu.B1," in line for line in package.boot_lines(chosen)) == 2
     assert package.warnings(rig.from_table(table | {"actuator": PWM}))
+
+
+def test_only_a_filtered_pwm_pin_floats_when_idle():
+    signed = {key: BRIDGE[key] for key in ("type", "supply_volts", "limits")}
+    signed |= {"pin": "PB0", "direction_pin": "PB1"}
+    floating = [drivers.pulsed(made(actuator=each)) for each in (BRIDGE, signed, PWM)]
+    assert [list(each.values()) for each in floating] == [[False, False], [False], [True]]

@@ -186,3 +186,8 @@ def test_bench_counts_each_controller_with_its_solver_at_full_length(stillbeam, 
     (worst,) = stillbeam("bench", "mpc").data["kernels"]
     assert counts["mpc"] == pytest.approx(worst["instructions"], rel=0.02)
     assert counts["all together"] > counts["mpc"] + counts["dkf"] > counts["lqr"] + counts["dkf"]
+
+
+def test_an_unknown_controller_is_answered_with_the_controllers_alone():
+    with pytest.raises(UserError, match=r"use LQR, LinearController, MPC, ModalControl$"):
+        rig.from_table(rig.default_table() | {"controller": [{"type": "Bang"}]})

@@ -21,7 +21,7 @@ SECOND = {"scale": -0.5, "zero": 100, "low": 20, "high": 220}
 REPORTED = ("position", ("state", 2), ("change", 2, 2))
 
 
-class Bench:
+class Wired:
     """Two sensors and two actuators, with a supervisor that only takes note of what it is shown."""
 
     def __init__(self, monkeypatch, offers=(), **given):
@@ -51,8 +51,8 @@ class Bench:
 
 
 @pytest.fixture
-def bench(monkeypatch):
-    return lambda **given: Bench(monkeypatch, **given)
+def wired(monkeypatch):
+    return lambda **given: Wired(monkeypatch, **given)
 
 
 def test_codes_become_signals_in_the_users_units():
@@ -102,62 +102,62 @@ def test_a_fused_tick_senses_estimates_controls_and_drives():
     assert calls[2:] == [(2, "lqr", "dkf"), (3, "codes", s, "dkf", "lqr")]
 
 
-def test_a_demand_becomes_the_nearest_code_inside_the_limits(bench):
-    assert bench().step(10.02, 10.2) == (2200, 80)
-    assert bench().step(10.03, 10.3) == (2201, 79)
-    assert bench().step(500, 500) == (3500, 20)
-    assert bench().step(-500, -500) == (1000, 220)
-    assert bench().step(10) == (2200, 100)
-    assert bench().step() == (2000, 100)
+def test_a_demand_becomes_the_nearest_code_inside_the_limits(wired):
+    assert wired().step(10.02, 10.2) == (2200, 80)
+    assert wired().step(10.03, 10.3) == (2201, 79)
+    assert wired().step(500, 500) == (3500, 20)
+    assert wired().step(-500, -500) == (1000, 220)
+    assert wired().step(10) == (2200, 100)
+    assert wired().step() == (2000, 100)
 
 
-def test_a_demand_that_is_no_number_gives_a_code_that_the_tick_refuses(bench):
-    made = bench()
+def test_a_demand_that_is_no_number_gives_a_code_that_the_tick_refuses(wired):
+    made = wired()
     assert made.step(nan, nan) == (4096, 256) and made.codes.verdict == RAN_AWAY
 
 
-def test_every_reported_value_is_checked(bench):
-    made = bench()
+def test_every_reported_value_is_checked(wired):
+    made = wired()
     made.step(1)
     assert made.codes.verdict == 0
     for name, value in (("position", 2e3), ("state", [0, nan]), ("change", [[0, 0], [0, nan]])):
-        made = bench()
+        made = wired()
         setattr(made.estimator, name, value)
         made.step(1)
         assert made.codes.verdict == RAN_AWAY
 
 
-def test_control_acts_only_when_on_past_its_wait_and_permitted(bench):
-    assert bench(control=0).step(10, 10) == bench(passed=0).step(10, 10) == (2000, 100)
-    assert bench(passed=0.5).step(10, 10) == (2100, 90)
-    made = bench(control_wait=2)
+def test_control_acts_only_when_on_past_its_wait_and_permitted(wired):
+    assert wired(control=0).step(10, 10) == wired(passed=0).step(10, 10) == (2000, 100)
+    assert wired(passed=0.5).step(10, 10) == (2100, 90)
+    made = wired(control_wait=2)
     assert [made.step(10)[0] for _ in range(4)] == [2000, 2000, 2200, 2200]
     holds(made.s, control_wait=0)
 
 
-def test_the_prbs_adds_to_control_until_its_time_is_up(bench):
-    made = bench(excite_left=2, amplitude0=5, amplitude1=3)
+def test_the_prbs_adds_to_control_until_its_time_is_up(wired):
+    made = wired(excite_left=2, amplitude0=5, amplitude1=3)
     assert [made.step(10, 10) for _ in range(3)] == [(2300, 86), (2300, 86), (2200, 80)]
     holds(made.s, excite_left=0)
 
 
-def test_effort_is_the_held_codes_share_of_the_range(bench):
-    made = bench(effort=1)
+def test_effort_is_the_held_codes_share_of_the_range(wired):
+    made = wired(effort=1)
     made.step(0, 0)
     holds(made.s, effort=1 + 500 / 1250 + 30 / 100)
     holds(made.s.sensor1, last=800)
 
 
-def test_the_supervisors_probe_is_a_share_of_the_prbs_and_needs_control(bench):
+def test_the_supervisors_probe_is_a_share_of_the_prbs_and_needs_control(wired):
     given = {"probe": 0.4, "passed": 0, "amplitude0": 5, "amplitude1": 10}
-    assert bench(**given).step(10, 10) == (2040, 108)
-    assert bench(**given, excite_left=1).step(10, 10) == (2100, 120)
-    assert bench(**given, control=0).step(10, 10) == (2000, 100)
+    assert wired(**given).step(10, 10) == (2040, 108)
+    assert wired(**given, excite_left=1).step(10, 10) == (2100, 120)
+    assert wired(**given, control=0).step(10, 10) == (2000, 100)
 
 
-def test_the_supervisor_sees_accepted_codes_and_demands_as_shares_of_their_reach(bench):
+def test_the_supervisor_sees_accepted_codes_and_demands_as_shares_of_their_reach(wired):
     accepted = {"sensor0": {"accepted": 1024}, "sensor1": {"accepted": 768}}
-    made = bench(**accepted, passed=0, state=3)
+    made = wired(**accepted, passed=0, state=3)
     made.step(25, 10)
     made.step(25, limits=np.array([-200, 100]))
     made.s.control = 0
@@ -166,45 +166,45 @@ def test_the_supervisor_sees_accepted_codes_and_demands_as_shares_of_their_reach
     assert made.shown == list(map(pytest.approx, expected)) and made.codes.supervisor == 3
 
 
-def test_a_guessed_model_swings_within_its_reach_about_what_holds_a_setpoint(bench):
+def test_a_guessed_model_swings_within_its_reach_about_what_holds_a_setpoint(wired):
     def code(volts, holding):  # half of the range is 1250 codes
-        return bench(offers=("adapts", "guesses"), reach=0.2).step(volts, holding=holding)[0]
+        return wired(offers=("adapts", "guesses"), reach=0.2).step(volts, holding=holding)[0]
 
     assert [code(volts, 0) for volts in (10, 40, -40)] == [2200, 2250, 1750]
     assert [code(volts, 30) for volts in (40, 70, -70)] == [2800, 2850, 2350]
 
 
-def test_a_steady_demand_is_taken_away_unless_the_model_is_known(bench):
-    adaptive, known = bench(offers=("adapts",), centring=0.5), bench(centring=0.5)
+def test_a_steady_demand_is_taken_away_unless_the_model_is_known(wired):
+    adaptive, known = wired(offers=("adapts",), centring=0.5), wired(centring=0.5)
     assert [adaptive.step(10)[0] for _ in range(3)] == [2200, 2100, 2050]
     assert [known.step(10)[0] for _ in range(3)] == [2200] * 3
 
 
-def test_the_loop_hears_of_the_tones_that_a_controller_fails_at_or_leaves(bench):
-    made = bench(offers=("cancels",))
+def test_the_loop_hears_of_the_tones_that_a_controller_fails_at_or_leaves(wired):
+    made = wired(offers=("cancels",))
     made.step(0, failing=[1, 0, 1], unreached=[0, 0.7, 0.2])
     holds(made.s, failing=1, unreached=0.7)
     made.step(0, failing=[0, 0, 0], unreached=[0, 0, 0])
     holds(made.s, failing=0, unreached=0)
 
 
-def test_the_early_part_drives_and_the_late_one_completes_the_sample(bench):
+def test_the_early_part_drives_and_the_late_one_completes_the_sample(wired):
     given = {"excite_left": 5, "amplitude0": 5, "strike_wait": 4}
-    whole = bench(**given)
+    whole = wired(**given)
     codes = whole.step(10, 10)
-    parts = bench(**given)
+    parts = wired(**given)
     assert parts.step(10, 10, part="early") == codes and not parts.shown
     assert parts.step(10, 10, part="late") == codes
     assert vars(whole.s).items() <= vars(parts.s).items() and parts.codes == whole.codes
     assert parts.shown == whole.shown
-    assert bench(passed=0).step(10, 10, part="early") == (2000, 100)
+    assert wired(passed=0).step(10, 10, part="early") == (2000, 100)
 
 
 @pytest.mark.parametrize(
     ("every", "levels"), [(0, [0, 0, 1, 1, 0, 0, 0, 0, 0, 0]), (5, [0, 0, 1, 1, 0, 0, 0, 1, 1, 0])]
 )
-def test_the_stinger_fires_after_its_wait_for_its_pulse(bench, every, levels):
-    made = bench(strike_wait=3, strike_every=every, pulse=2)
+def test_the_stinger_fires_after_its_wait_for_its_pulse(wired, every, levels):
+    made = wired(strike_wait=3, strike_every=every, pulse=2)
     for level in levels:
         made.step()
         assert made.codes.stinger == level

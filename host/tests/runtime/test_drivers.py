@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 
+from driven_board import assert_both_actuators_swing_to_their_limits, value
 from stillbeam_host import open_log, rig
 from stillbeam_host.board import install, link, recorder
 from stillbeam_host.log.replay.check import check
@@ -67,10 +68,6 @@ def board(everything):
         yield board
 
 
-def value(board, expression):
-    return eval(board.run(f"print(repr({expression}))"))
-
-
 def test_each_axis_reads_what_the_structure_does(board):
     board.run("world.strike(); pyb.delay(30)")
     assert value(board, "loop.y") == pytest.approx(
@@ -86,20 +83,19 @@ def test_the_chips_are_set_up_as_their_data_sheets_say(board):
     assert (mpu[0x6B], mpu[0x1C], mpu[0x1A]) == (0x01, 0x18, 0)
 
 
+@pytest.mark.parametrize("identity", [0x68, 0x70, 0x71, 0x73, 0x74, 0x98])
+def test_a_successor_of_the_mpu6050_is_accepted_and_gets_its_own_filter_set(board, identity):
+    board.run(f"r = {MPU_CHIP}.registers; r[0x75], r[0x1D] = {identity}, 6; loop.reset()")
+    assert value(board, "loop.fault, r[0x1D]") == (None, 6 if identity == 0x68 else 0)
+
+
 def test_a_blow_beyond_the_range_saturates_and_does_not_wrap(board):
     board.run("world.offset = 1000; pyb.delay(5)")
     assert value(board, "loop.y") == pytest.approx([1, 156.9, 156.9], rel=0.005)
 
 
 def test_the_bridges_give_the_volts_that_the_loop_believes(board):
-    board.run("loop.excite(amplitude=100); loop.start(); seen = set()")
-    board.run(
-        "for _ in range(40):\n pyb.delay(10); lab.settle()\n"
-        " seen.add(tuple(round(v, 2) for v in loop.u + world.volts()))"
-    )
-    seen = np.array(value(board, "list(seen)"))
-    assert seen[:, :2] == pytest.approx(seen[:, 2:], abs=0.011)
-    assert [*seen[:, :2].min(0), *seen[:, :2].max(0)] == pytest.approx([-9, -9, 6, 9], abs=0.011)
+    assert_both_actuators_swing_to_their_limits(board, 40, "pyb.delay(10)", 0.011)
     board.run("loop.stop()")
     # Both inputs high, which brakes; and no pulse at all.
     assert value(board, "[wires._duty(pin) for pin in ('PB0', 'PB1', 'PE9')]") == [1, 1, 0]
@@ -136,7 +132,7 @@ def test_a_failure_is_named_rests_the_bridges_and_can_be_reset(board, tmp_path, 
 @pytest.mark.parametrize(
     ("meddling", "fault"),
     [
-        ("wires.on_bus['I2C', 1, 0x69].registers[0x75] = 0x70", "wrong sensor identity"),
+        ("wires.on_bus['I2C', 1, 0x69].registers[0x75] = 0x12", "wrong sensor identity"),
         ("wires.on_bus['SPI', 2, 'PB12'].registers[0] = 0xE6", "wrong sensor identity"),
         ("lab.world.sensor = 'unplugged'", "sensor bus error"),
     ],

@@ -24,7 +24,8 @@ def window_ends(*spans, bits=(12, 12), stride=0, **given):
     for i, (low, high) in enumerate(spans):
         given[f"sensor{i}"] = {"lowest": low, "highest": high, "last": low, "stride": stride}
     s = loop_fields(len(spans), **given)
-    fault_equations.watch_sensors(s, [low for low, _ in spans], bits[: len(spans)], QUIET, False)
+    codes, drives = [low for low, _ in spans], given.get("actuators") != 0
+    fault_equations.watch_sensors(s, codes, bits[: len(spans)], QUIET, False, drives)
     return s
 
 

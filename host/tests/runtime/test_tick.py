@@ -13,7 +13,7 @@ from stillbeam.runtime import exchange, registers, tick
 from stillbeam.runtime.faults import FAULTS
 from stillbeam.runtime.registers import UNKNOWN, WRAP
 
-PERIOD, WIDTH = 1000, 17
+PERIOD, WIDTH = 1000, 17  # each tick takes 3 us more than a test asks, for its dispatch
 PLACES = {name: (at, size) for name, at, size, _ in fields(registers.LAYOUT)}
 LIMITS = {"low": (100, 20), "neutral": (2000, 128), "high": (4000, 220)}
 AT_REST = [("enable", 0), ("stinger", 0), ("dac0", 2000), ("dac1", 128)]
@@ -33,7 +33,7 @@ class Board:
         self.r = array("i", [0] * length(registers.LAYOUT))
         self.set(sensor_count=sensors, actuator_count=actuators, shift=(4, 6, 0, 8), **LIMITS)
         self.set(period=PERIOD, records=4, width=WIDTH, first=UNKNOWN, strain=9)
-        self.tick = tick.Tick(self, self.r, exchange.exchange, False)
+        self.tick = tick.Tick(self, self.r, exchange.exchange)
         calls = [(self.noting("stage"), *buffers) for buffers in stages] + [(self.finish, *"abcd")]
         logged = [array("i", range(100, 130)), array("i", [71, 72, 73])]
         apply(self.tick.plan(calls, logged, (3, 5), reported))
@@ -184,16 +184,21 @@ def test_the_watchdog_is_fed_on_every_tick_even_after_a_fault():
 
 
 def test_a_tick_adds_no_attribute_since_that_would_allocate():
-    assert {"mail", "error", "feed", "ring"} <= set(vars(tick.Tick(Board(), [0] * 99, id, False)))
+    assert {"mail", "error", "feed", "ring"} <= set(vars(tick.Tick(Board(), [0] * 99, id)))
     board = Board()
     assert board.tick.ring == (board.halves, board.words)
 
 
-def test_a_direct_exchange_gets_the_wirings_address():
-    given = []
-    made = tick.Tick(Board(), Board().r, given.append, True)
-    made.run(None)
-    assert given == [id(made.wiring)]
+def test_the_time_of_a_tick_counts_a_change_the_watchdog_and_the_firmwares_dispatch():
+    class Slow(list):
+        def __setitem__(self, _index, microseconds):
+            board.now += microseconds
+
+    board = Board(mail=1)
+    board.tick.mail = [(Slow(), 0, 20)]
+    board.tick.keep_feeding(lambda: Slow().__setitem__(0, 100))
+    board.tick.run(None)
+    assert board["took longest"] == [123, 123]
 
 
 def test_counters_wrap():
@@ -239,19 +244,19 @@ def test_the_interval_is_the_longer_of_two_clocks_and_both_may_wrap():
         board.run(late=300)
         assert board["interval strain"] == [PERIOD, 0]  # the first has nothing to be late for
         board.run(late=40, counted=8 * 900, took=600)
-        assert board["interval took"] == [1040, 600]
+        assert board["interval took"] == [1040, 603]
         board.run(late=-700, counted=8 * 1100 + 7)
-        assert board["interval took"] == [1100, 0]
+        assert board["interval took"] == [1100, 3]
     board.now = WRAP - PERIOD - 100
     board.tick.restart_clock()
     board.run(took=300)
-    assert board["interval took"] == [PERIOD, 300]
+    assert board["interval took"] == [PERIOD, 303]
 
 
-def test_a_restart_forgets_the_strain():
-    board = started(strain=30)
+def test_a_restart_forgets_the_strain_and_the_accelerometers_faults():
+    board = started(strain=30, stale=(1, 2, 3, 4), bus_failed=1)
     board.tick.restart_clock()
-    assert board["strain"] == 0
+    assert not any(board.r[registers.STALE :]) and board["strain"] == 0
 
 
 def test_the_worst_jitter_and_the_longest_tick_are_kept():
@@ -259,7 +264,7 @@ def test_the_worst_jitter_and_the_longest_tick_are_kept():
     for late, took in ((1, 5), (30, 200), (-20, 100), (-45, 300), (0, 0)):
         board.run(late, took)
         seen.append(board["jitter longest"])
-    assert seen == [[1, 5], [30, 200], [30, 200], [45, 300], [45, 300]]
+    assert seen == [[1, 8], [30, 203], [30, 203], [45, 303], [45, 303]]
 
 
 def test_an_overrun_takes_over_a_period_or_comes_over_half_of_one_late():
@@ -268,7 +273,7 @@ def test_an_overrun_takes_over_a_period_or_comes_over_half_of_one_late():
         board.run(**timing)
         return board["overruns"] - 6
 
-    assert [overruns(took=each) for each in (999, 1000, 1001)] == [0, 0, 1]
+    assert [overruns(took=each) for each in (996, 997, 998)] == [0, 0, 1]
     assert [overruns(late=each) for each in (-600, 499, 500, 501)] == [0, 0, 0, 1]
 
 
@@ -302,9 +307,3 @@ def test_a_stall_of_over_four_periods_and_20_ms_trips_at_once(period, stall):
         board = started(period=period)
         board.run(late=period - PERIOD + stall + more)
         assert board.fault == fault
-
-
-def test_timing_that_an_exchange_has_found_routine_is_not_judged_again():
-    board = started(routine=1)
-    board.run(late=600)
-    assert board["overruns jitter"] == [0, 0]

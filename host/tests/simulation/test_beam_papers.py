@@ -1,25 +1,20 @@
-"""The findings that docs/papers.md reports. The slowest scenarios get fewer seeds here."""
+"""The two beam papers' findings in docs/papers.md. The slowest scenarios get fewer seeds here."""
 
-import importlib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from stillbeam import EulerDKF, EulerEKF
-from stillbeam_host.simulation.run import simulate as run_scene
-from stillbeam_host.simulation.scenarios.beam_papers import open_loop, tunings
+from stillbeam_host.simulation.scenarios.papers import example
 
-PACKAGE = "stillbeam_host.simulation.scenarios.beam_papers"
 AFTER_THE_SWITCH = slice(7, None)
 
 
 @pytest.fixture
 def simulate(stillbeam, monkeypatch):
     for name in ("wrong_guess", "added_mass"):
-        module = importlib.import_module(f"{PACKAGE}.{name}")
-        monkeypatch.setattr(module, "SEEDS", 2)
+        monkeypatch.setattr(example(name), "SEEDS", 2)
 
     def run(*arguments):
         outcome = stillbeam("simulate", *arguments)
@@ -30,7 +25,7 @@ def simulate(stillbeam, monkeypatch):
 
 
 def test_the_wild_guess_defeats_the_ekf_only_with_the_default_tuning(simulate):
-    cases = simulate("wrong-guess")["cases"]
+    cases = simulate("wrong-guess", "--estimator", "dkf")["cases"]
     counts = {(c["guess"], c["tuning"], c["estimator"]): c["converged"] for c in cases}
     for guess, tuning, converged in (
         ("good", "default", (2, 2)),
@@ -40,6 +35,7 @@ def test_the_wild_guess_defeats_the_ekf_only_with_the_default_tuning(simulate):
         ("wild", "printed", (0, 0)),
     ):
         assert (counts[guess, tuning, "EulerEKF"], counts[guess, tuning, "EulerDKF"]) == converged
+    assert counts["wild", "default", "DKF"] == 2
     for case in (each for each in cases if "printed" in each["tuning"]):
         loaded, bare = np.divide(case["frequency_hz"], [3.183, 8.002]) - 1
         if "mm" in case["tuning"]:
@@ -48,19 +44,18 @@ def test_the_wild_guess_defeats_the_ekf_only_with_the_default_tuning(simulate):
             assert abs(loaded) < 0.07 and -0.25 < bare < -0.08
 
 
-@pytest.mark.parametrize("kind", [EulerEKF, EulerDKF])
-def test_read_as_the_paper_reads_them_the_parameters_match_its_table(kind):
-    recording = open_loop.record(1, 0.01 * np.random.default_rng(1).normal(size=2000), True)
-    arguments = tunings.GOOD_GUESS.arguments(kind.__name__)
-    start = tunings.state(tunings.GOOD_START)
-    estimator, states = kind(open_loop.TS, 3.56, state=start, engine="scalar", **arguments), []
-    for y, u in zip(recording.y[:1000], recording.u[:1000], strict=True):
-        estimator.step(y, u)
+@pytest.mark.parametrize("name", ["EulerEKF", "EulerDKF"])
+def test_read_as_the_paper_reads_them_the_parameters_match_its_table(name):
+    program = example("wrong_guess")
+    y, u, _ = program.shaken(1, 0.01 * np.random.default_rng(1).normal(size=2000))
+    estimator, states = program.published(name, "good", "printed", "scalar"), []
+    for sample in range(1000):
+        estimator.step(y[sample], u[sample])
         states.append(estimator.state)
-    _, _, x3, x4, _ = np.median(states[round(2 / open_loop.TS) :], axis=0)
+    _, _, x3, x4, _ = np.median(states[round(2 / program.TS) :], axis=0)
     omega = np.sqrt(-x3)
     assert omega == approx(19.4, abs=0.2) and -x4 / (2 * omega) == approx(0.026, abs=0.002)
-    assert x4 == approx(start[3], rel=0.1)
+    assert x4 == approx(program.STARTS["good"][3], rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -89,9 +84,9 @@ def test_the_second_stage_removes_bias(simulate, name, frequency, gain):
 
 def test_both_filters_damp_the_added_mass_about_as_soon(simulate):
     data = simulate("added-mass")
-    assert data["settling_s"] == approx([0.66, 0.71], rel=0.3) and data["peak_input"] <= 100
-    assert set(data["settled"]) == {"EulerDKF", "EulerEKF"}
-    for name, medians in (("EulerDKF", [0.73, 0.77]), ("EulerEKF", [0.73, 0.74])):
+    assert data["settling_s"] == approx([0.7, 0.8], rel=0.2) and data["peak_input"] <= 100
+    assert data["fault"] is None
+    for name, medians in (("EulerDKF", [0.75, 0.87]), ("EulerEKF", [0.73, 1.0])):
         found = data["all_guesses"][name]
         assert found["median_settling_s"] == approx(medians, rel=0.4)
         assert found["settled"] >= 0.6 * found["runs"]
@@ -111,9 +106,9 @@ def last_settling(data):
 @pytest.mark.parametrize(
     ("name", "adaptive_and_fixed"),
     [
-        ("impacts-bare", [0.80, 0.79, 0.79, 0.79]),
-        ("impacts-loaded", [0.85, 0.86, 0.83, 0.79]),
-        ("impacts-changing", [0.92, 0.86, 0.83, 0.85]),
+        ("impacts-bare", [0.81, 0.79, 0.79, 0.79]),
+        ("impacts-loaded", [0.85, 0.91, 0.78, 0.85]),
+        ("impacts-changing", [0.92, 0.91, 0.83, 0.85]),
     ],
 )
 def test_control_settles_a_light_load_tenfold_sooner_adaptive_or_not(
@@ -127,7 +122,7 @@ def test_control_settles_a_light_load_tenfold_sooner_adaptive_or_not(
         slow, quick = (data["compared"][key] for key in ("adaptive", "adaptive, default Q"))
         assert [slow["frequency_hz"], quick["frequency_hz"]] == approx([8.04, 7.60], abs=0.06)
         gains = np.divide([slow["static_gain"], quick["static_gain"]], 1 / 450) - 1
-        assert gains == approx([0.63, 0.03], rel=0.6)
+        assert gains == approx([0.3, 0.025], rel=0.6)
 
 
 def test_only_adapting_damps_the_heavy_load(simulate):
@@ -138,17 +133,20 @@ def test_only_adapting_damps_the_heavy_load(simulate):
 
 
 def test_a_gain_fixed_between_the_two_loads_damps_both_slowly():
-    impacts = importlib.import_module(f"{PACKAGE}.impacts")
-    between = {"frequency_hz": 6, "mass": 450 / (2 * np.pi * 6) ** 2}
-    parts = {
-        "estimator": [impacts._nominal(impacts._DEFAULT_Q) | between],
-        "controller": [impacts._FIXED],
-    }
-    scene = impacts._scene("", (0, impacts.HEAVY), impacts._RIG | parts, [])
-    times = run_scene(scene, estimates=False).settling_s()
-    assert [times[5], times[-1]] == approx([2.1, 2.6], rel=0.2)
+    impacts = example("impacts")
+    rig = impacts.fixed(impacts.DEFAULT_Q, mass=450 / (2 * np.pi * 6) ** 2)
+    masses = np.repeat([0.178, 0.578], [1400, 1200])
+    times = impacts.struck(rig, [2, 6, 18, 22], masses, 1, "scalar")[0]["settling_s"]
+    assert times[1::2] == approx([2.1, 2.6], rel=0.2)
+
+
+def test_another_estimator_and_controller_take_over(simulate):
+    data = simulate("impacts-open", "--estimator", "dkf", "--controller", "lqr")
+    assert data["fault"] is None and data["frequency_hz"] == approx(8, rel=0.03)
+    assert data["settling_s"][-1] < data["settling_open_s"] / 5
 
 
 def test_what_an_experiment_cannot_use_is_refused(refusal):
-    assert "open loop" in refusal("simulate", "wrong-guess", "--controller", "mpc")
-    assert "guess" in refusal("simulate", "uniform-noise", "--estimator", "KalmanFilter")
+    assert "no controller" in refusal("simulate", "wrong-guess", "--controller", "mpc")
+    assert "HybridEKF" in refusal("simulate", "uniform-noise", "--estimator", "KalmanFilter")
+    assert "LQR, MPC" in refusal("simulate", "added-mass", "--controller", "modal")

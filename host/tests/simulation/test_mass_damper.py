@@ -62,7 +62,7 @@ def furthest(run):
 
 
 def struck(frame, **options):
-    return frame.run(50, forces.blows(frame.bench, [20]), **options)
+    return frame.run(50, forces.blows(frame.specimen, [20]), **options)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -139,15 +139,18 @@ def test_the_guard_finds_that_the_actuator_is_reversed(reversed_at):
 def test_control_ends_when_the_stroke_sensor_stops_answering():
     frame, dead = rehearsed(SENSED, regulated(SENSED)), {"strength": 1}
     frame._plant(**dead)["C"][1] = 0
-    force, known = forces.random_force(frame.bench, 0, 100, 0.3), "io.stroke0.polarity.known"
+    force, known = forces.random_force(frame.specimen, 0, 100, 0.3), "io.stroke0.polarity.known"
     run = frame.run(100, force, changes=[(20, dead)], watched=[known])
-    assert run[known][frame.bench.samples(20)] and not run[known][frame.bench.samples(30) :].any()
+    assert (
+        run[known][frame.specimen.samples(20)]
+        and not run[known][frame.specimen.samples(30) :].any()
+    )
     assert furthest(run) < 1
 
 
 def test_a_loop_that_demands_nothing_gets_no_brake_and_no_probe():
     frame = rehearsed(SENSED, regulated(SENSED) | IDLE)
-    run = frame.run(10, lambda t: 2 * forces.blows(frame.bench, [1])(t))
+    run = frame.run(10, lambda t: 2 * forces.blows(frame.specimen, [1])(t))
     assert furthest(run) > 1.2 and not run["u"].any()
 
 
@@ -155,7 +158,7 @@ def test_the_supervisor_takes_no_travel_for_vibration():
     def level(table):
         frame = rehearsed(SENSED, table | IDLE)
         swaying = lambda t: 500 * np.sin(2 * np.pi * t)[:, None] * [0, 1]  # noqa: E731
-        frame._flaws = lambda seconds: swaying(seconds / frame.bench.period)
+        frame._flaws = lambda seconds: swaying(seconds / frame.specimen.period)
         return frame.run(30, lambda t: 0, watched=["io.level"])["io.level"][-1]
 
     assert level(regulated(SENSED)) < 1e-6 < 1e-3 < level(unguarded(regulated(SENSED)))
@@ -164,8 +167,8 @@ def test_the_supervisor_takes_no_travel_for_vibration():
 @pytest.mark.parametrize(("ratio", "size", "most_db"), [(1, 0.15, -30), (0.8, 2, -0.5)])
 def test_a_tone_is_cancelled_at_the_roof_as_far_as_the_stroke_allows(ratio, size, most_db):
     frame = rehearsed(SENSED, regulated(SENSED))
-    force = forces.machine([(ratio, size * frame.bench.random_force, 0)], start=10, ramp=5)
+    force = forces.machine([(ratio, size * frame.specimen.random_force, 0)], start=10, ramp=5)
     run, free = (frame.run(150, force, control=on) for on in (True, False))
-    late = frame.bench.samples(120)
+    late = frame.specimen.samples(120)
     assert decibels(run["reading"][late:], free["reading"][late:]) < most_db
     assert furthest({"tip": run["tip"][late:]}) < 0.7

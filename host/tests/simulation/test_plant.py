@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from stillbeam_host.board import link
 from stillbeam_host.models import Beam
-from stillbeam_host.simulation import benches, structure
+from stillbeam_host.simulation import cantilevers, structure
 from stillbeam_host.simulation.linear import linear, true_modes
 from stillbeam_host.simulation.plant.cantilever import SENSORS
 from stillbeam_host.simulation.plant.world import World
@@ -129,7 +129,7 @@ def test_hum_and_the_held_force():
 
 
 def test_micropython_computes_the_same_motion():
-    plan = benches.draw(2).structure()
+    plan = cantilevers.draw(2).structure()
     program = """
 from plant.world import World
 def main(plan):
@@ -151,16 +151,16 @@ def main(plan):
 
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_a_bench_is_scaled_as_it_says(sensor):
-    bench = dataclasses.replace(benches.draw(8), sensor=sensor)
-    plan = bench.structure(events=[{"at": 0, "strike": True}])
+    specimen = dataclasses.replace(cantilevers.draw(8), sensor=sensor)
+    plan = specimen.structure(events=[{"at": 0, "strike": True}])
     world, codes = World(plan.plan(1)), []
-    for _ in range(bench.samples(3)):
-        world.advance(bench.ts)
-        codes.append((world.read(0) >> 4) - 2048 - bench.offset_codes)
+    for _ in range(specimen.samples(3)):
+        world.advance(specimen.ts)
+        codes.append((world.read(0) >> 4) - 2048 - specimen.offset_codes)
     assert np.abs(codes).max() == pytest.approx(0.4 * 2048, abs=10)
 
     q, v = world._motion.coordinates()[0]
     static = 100 * abs(plan.modes[0]["force_per_volt"][0]) / plan.modes[0]["stiffness"]
-    swing = np.hypot(q, v / (2 * np.pi * bench.frequency_hz))
-    decayed = np.exp(-2 * np.pi * 3 * bench.damping_ratios[0])
-    assert swing / static == pytest.approx(bench.strike_size * decayed, rel=0.02)
+    swing = np.hypot(q, v / (2 * np.pi * specimen.frequency_hz))
+    decayed = np.exp(-2 * np.pi * 3 * specimen.damping_ratios[0])
+    assert swing / static == pytest.approx(specimen.strike_size * decayed, rel=0.02)

@@ -1,4 +1,4 @@
-"""The cantilever demo, the survey of benches, and the measures that judge a bench."""
+"""The cantilever demo, the random cantilevers, and the measures that judge a specimen."""
 
 import dataclasses
 import math
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from stillbeam_host import open_log, rig
-from stillbeam_host.simulation import benches, structure, truth
+from stillbeam_host.simulation import cantilevers, structure, truth
 from stillbeam_host.simulation.scenarios import cantilever
 
 
@@ -43,10 +43,10 @@ def test_an_estimate_far_from_the_truth_is_not_close():
     assert verdicts == [True, False]
 
 
-def test_the_survey_charts_benches_by_their_seeds(stillbeam, refusal):
+def test_the_survey_charts_cantilevers_by_their_seeds(stillbeam, refusal):
     data = stillbeam("simulate", "benches", "--seed", 2, "--count", 2, "--jobs", 1).data
     assert [each["frequency_hz"] for each in data["benches"]] == [
-        benches.draw(seed).frequency_hz for seed in (2, 3)
+        cantilevers.draw(seed).frequency_hz for seed in (2, 3)
     ]
     assert data["tenfold_share"] == 1 and 0.8 < data["median_over_bound"] < 1.6
     assert Path(data["figure"]).stat().st_size > 10_000
@@ -54,13 +54,13 @@ def test_the_survey_charts_benches_by_their_seeds(stillbeam, refusal):
 
 
 def test_the_measures_of_a_rig_that_does_nothing():
-    bench = dataclasses.replace(benches.draw(3), damping_ratios=(0.012,) * 5)
-    idle = bench.table | {"controller": [], "startup": {"seconds": 0}}
-    verdict = benches.judge(bench, rig.from_table(idle))
+    specimen = dataclasses.replace(cantilevers.draw(3), damping_ratios=(0.012,) * 5)
+    idle = specimen.table | {"controller": [], "startup": {"seconds": 0}}
+    verdict = cantilevers.judge(specimen, rig.from_table(idle))
     assert verdict.uncontrolled == pytest.approx(math.log(20) / (2 * math.pi * 0.012), rel=0.03)
     assert verdict.settling == pytest.approx(verdict.uncontrolled, abs=0.1)
     assert verdict.reduction_db == pytest.approx(0, abs=0.2)
     assert [name for name, passed in verdict.passed.items() if passed] == ["quiet", "undriven"]
 
     # Full drive against the velocity takes 4 static deflections off the swing in each period.
-    assert 0.8 < verdict.bound / (bench.strike_size / 4) < 1.3
+    assert 0.8 < verdict.bound / (specimen.strike_size / 4) < 1.3

@@ -1,4 +1,4 @@
-"""The findings of docs/structures.md, and what the compiled kernels promise."""
+"""The other three sources' findings in docs/papers.md, and what the compiled kernels promise."""
 
 from pathlib import Path
 
@@ -10,7 +10,9 @@ import stillbeam as library
 from stillbeam_host import models
 from stillbeam_host.analysis.tuning.search import nrmse
 from stillbeam_host.analysis.tuning.steady import settled
-from stillbeam_host.simulation.scenarios.structures import flexure_data, flexure_stage, plants
+from stillbeam_host.simulation.scenarios.papers import example
+
+STAGE, TWO_MODES = example("flexure_stage"), example("two_mode_beam").BEAM
 
 
 def simulated(stillbeam, *arguments):
@@ -28,8 +30,7 @@ def test_robot_arm(stillbeam):
 
 
 def test_two_mode_beam(stillbeam):
-    data = simulated(stillbeam, "two-mode-beam", "--engine", "thumb")
-    assert np.shape(list(data["state_error"].values())) == (4, 2)
+    data = simulated(stillbeam, "two-mode-beam")
     percent = {
         "kalman": [1.8, 0.64, 86],
         "information": [1.8, 0.65, 86],
@@ -42,13 +43,13 @@ def test_two_mode_beam(stillbeam):
         "no_switching_pole_0": [1.95, 0.79, 85],
         "utkin_pole_0": [1.4, 0.88, 59],
     }
-    for name, errors in data["compared"].items():
-        assert 100 * np.array(errors) == approx(percent[name], rel=0.2), name
+    for name, errors in percent.items():
+        assert 100 * np.array(data["compared"][name]) == approx(errors, rel=0.2), name
     chatter = data["switching_change"]
     assert chatter["utkin"] / chatter["super_twisting"] == approx(32, rel=0.3)
 
     exact, quiet, noisy = data["identified"]
-    assert np.array(exact["modes"]) == approx(np.array(plants.two_mode_beam().modes), rel=0.005)
+    assert np.array(exact["modes"]) == approx(np.array(TWO_MODES.modes), rel=0.005)
     assert np.ravel(quiet["modes"])[::2] == approx([5.54, 30.42], abs=0.03)
     assert np.ravel(quiet["modes"])[1::2] == approx([0.025, 0.0038], rel=0.2)
     assert np.ravel(noisy["modes"]) == approx([5.79, 0.29, 33.0, 0.16], rel=0.1)
@@ -57,22 +58,25 @@ def test_two_mode_beam(stillbeam):
 
 
 def test_one_sliding_observer_brings_its_own_rivals(stillbeam):
-    compared = simulated(stillbeam, "two-mode-beam", "--estimator", "utkin")["compared"]
+    options = ("--estimator", "utkin", "--engine", "thumb")
+    compared = simulated(stillbeam, "two-mode-beam", *options)["compared"]
+    assert compared["printed_utkin"] == approx([0.19, 0.063, 4.43], rel=0.2)
     rivals = {"utkin_pole_0", "printed_utkin", "no_switching", "no_switching_pole_0"}
+    rivals.add("printed_no_switching")
     assert set(compared) == {"utkin", *rivals}
 
 
 def test_the_printed_switching_gain_is_the_disturbances_column_misprinted():
     printed = np.array([-0.0003906, 0.00006040, -0.0002699, 0.0001930])
-    assert printed * [1, 1, -1, 0.1] == approx(np.ravel(plants.two_mode_beam().G), rel=2e-3)
+    assert printed * [1, 1, -1, 0.1] == approx(np.ravel(TWO_MODES.G), rel=2e-3)
 
 
 def test_flexure_stage(stillbeam):
     data = simulated(stillbeam, "flexure-stage")
     for tuning, name, least, most, correlation in (
-        ("filters", "augmented", 0.15, 0.35, 0.06),
-        ("filters", "gdf", 0.16, 0.35, 0.04),
-        ("filters", "dual", 0.24, 0.47, -0.04),
+        ("tuned", "augmented", 0.15, 0.35, 0.06),
+        ("tuned", "gdf", 0.16, 0.35, 0.04),
+        ("tuned", "dual", 0.24, 0.47, -0.04),
         ("true_R", "dual", 0.26, 0.53, -0.54),
         ("printed", "augmented", 0.16, 0.63, 0.07),
         ("printed", "gdf", 0.16, 0.63, 0.08),
@@ -87,17 +91,17 @@ def test_flexure_stage(stillbeam):
 
 
 def test_with_the_papers_tuning_the_dual_filter_drifts_at_rest_too():
-    noise = np.sqrt(plants.FLEXURE_NOISE) * np.random.default_rng(1).normal(size=(20_000, 2))
-    tip = flexure_stage.tip_estimate("dual", noise, "scalar", **flexure_stage.PRINTED["dual"])
-    assert abs(tip[20:]).mean() == approx(190e-6, rel=0.3)
+    noise = np.sqrt(STAGE.NOISE) * np.random.default_rng(1).normal(size=(20_000, 2))
+    tip = STAGE.estimate("dual", STAGE.TUNINGS["printed"]["dual"], noise, "scalar")
+    assert abs(tip).mean() == approx(190e-6, rel=0.3)
 
 
 def test_the_tuned_dual_filter_is_unstable_with_the_true_variance():
-    tuned, y = flexure_stage.TUNED["dual"], np.zeros((10, 2))
+    tuned, y = STAGE.TUNINGS["tuned"]["dual"], np.zeros((10, 2))
     noises = {"Q": tuned["Q"] * np.eye(4), "Qf": np.array([[tuned["Qf"]]])}
-    noises["R"] = np.diag(plants.FLEXURE_NOISE)
+    noises["R"] = np.diag(STAGE.NOISE)
     with pytest.raises(np.linalg.LinAlgError, match="unstable"):
-        settled(library.DualKalmanFilter, plants.flexure(), noises, y, y[:, :1])
+        settled(library.DualKalmanFilter, STAGE.MODEL, noises, y, y[:, :1])
 
 
 @pytest.mark.parametrize("estimator", ["kalman", "super-twisting"])
@@ -116,14 +120,11 @@ def test_choices_that_a_scenario_cannot_take(refusal):
     assert "no controller" in refusal("simulate", "robot-arm", "--controller", "lqr")
 
 
-@pytest.mark.parametrize("name", flexure_stage.FILTERS)
+@pytest.mark.parametrize("name", STAGE.ESTIMATORS)
 def test_the_flexure_in_float32_is_within_a_percent_of_float64(name):
-    y = flexure_data.impulse(1, np.random.default_rng(1)).y[800:2400]
-    single, double = (
-        flexure_stage.tip_estimate(name, y, engine, covariance=1e3) for engine in ("thumb", "numpy")
-    )
-    # The first few samples cannot determine four states and a force, at any precision.
-    assert nrmse(single[20:], double[20:]) < 0.01
+    y = STAGE.struck(0.4, np.random.default_rng(1))[0][820:2400]
+    tuning = STAGE.TUNINGS["tuned"][name] | {"covariance": 1e3}
+    assert nrmse(*(STAGE.estimate(name, tuning, y, each) for each in ("thumb", "numpy"))) < 0.01
 
 
 def largest_model():

@@ -1,4 +1,4 @@
-"""The trials of docs/machines.md on a few benches, and the active suspension."""
+"""The trials of docs/results.md on a few cantilevers, and the active suspension."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from trials.rehearsal import Rehearsal
 
 import stillbeam_host
 from stillbeam_host.simulation import scenarios, structure
-from stillbeam_host.simulation.benches import draw
+from stillbeam_host.simulation.cantilevers import draw
 from stillbeam_host.simulation.run import simulate
 
 SUSPENSION = Path(__file__).parents[4] / "shared" / "suspension"
@@ -27,8 +27,8 @@ def test_a_bench_is_within_every_limit(seed, capsys):
 
 @pytest.mark.parametrize("seed", [7064, 7075, 8091, 8106])
 def test_a_limit_cycle_cannot_take_the_place_of_a_force(seed):
-    bench = draw(seed)
-    (volts,) = trials.default_rig(Rehearsal(bench, bench.rig)).values()
+    specimen = draw(seed)
+    (volts,) = trials.default_rig(Rehearsal(specimen, specimen.rig)).values()
     assert volts < 20
 
 

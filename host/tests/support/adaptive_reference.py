@@ -1,16 +1,26 @@
 """`EKF` and `DKF` as textbook Kalman filters with `if`s, for tests to follow sample by sample.
 
-It shares only the named constants with the library, so those may be retuned freely. Its Jacobians
-come from the model of docs/estimators.md, by complex steps.
+It shares nothing with the library, so a constant that is retuned must change in both. Its Jacobians
+come from the model in adaptive/observer.py's docstring, by complex steps.
 """
 
 import cmath
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
-from stillbeam.estimators.adaptive import constants as c
-
+c = SimpleNamespace(
+    MEMORY=16, FASTEST=0.5, POWER_PACE=6, CENTRE_PACE=0.0625, MOST_VARIANCES=9,
+    MEAN_SQUARE=0.79, LISTENING_WEIGHT=0.0078125, COHERENT=0.3, BY_CHANCE=20,
+    FIRST_FORGETTING=0.0625, FIRST_INFLATION=150, FIRST_NOISE=0.0625,
+    FIRST_INCREMENT_VARIANCE=3, FIRST_OFFSET_VARIANCE=0.2, FIRST_DAMPING_VARIANCE=0.02,
+    FIRST_GAIN_POWER=100, WIDER=0.7, LEAST_NOISE=1e-09, NEAR_PEAK=0.03, UNEXPLAINED=0.6,
+    LARGEST_SPRING=4.0, INFLATION_GAIN=1.9, INFLATION_LEAK=0.1,
+    INFLATION_LEAK_PER_FORGETTING=16, MOST_INFLATION=1000000.0, DRIFT_INFLATION=0.3,
+    OFFSET_INFLATION=0.08, TREND_SIGMAS=3.7, DAMPING_SHARE=0.0002, OFFSET_CHANGE=3,
+    IMPACT_CORRELATION=0.9, OFFSET_SHARE=0.06, ROUNDING_MARGIN=1e-05,
+)  # fmt: skip
 DEFAULTS = {
     "noise_floor": 0, "disturbance": 0.03, "drift": 1e-5, "offset_drift": 0.018,
     "quiet_sigmas": 3, "impact_sigmas": 5, "impact_change": 0.3, "misfit_change": 0.3,
@@ -57,7 +67,7 @@ class Stage:
 
 
 class Reference:
-    """`cases` collects those of the table in docs/estimators.md that a run has met."""
+    """`cases` collects the situations, such as an impact or a misfit, that a run has met."""
 
     def __init__(
         self, double, ts, hz, damping_ratio=0.01, static_gain=0, covariance=None, **tuning

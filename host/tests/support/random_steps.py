@@ -166,7 +166,6 @@ def random_step(seed, shape, precision=None):
             # A bare number would be worked on in double precision, outside the compiler.
             return Symbol(own.b.algebra, term(own.b.algebra, value))
 
-        own.most_splits = (0, None, 12)[seed % 3]
         _Writer(seed, shape, buffers, cast).write()
         if seed % 2:
             codes.v[seed % 3] = ops.where(abs(own.b) < 1e3, own.b * 64, -7.0)
@@ -199,12 +198,12 @@ def assembled(source, sizes):
     return Emulator(mpy.machine_code(module), sizes)
 
 
-def compiled(step, layouts, whole=None):
+def compiled(step, layouts, whole=None, splits=None):
     """The function of the scalar engine, and the emulator of the thumb engine."""
     routine = trace(step, layouts, whole or [False] * len(layouts))
     namespace = {}
     exec(scalar.emit(routine), namespace)
-    return namespace["step"], assembled(thumb.emit(routine), routine.sizes)
+    return namespace["step"], assembled(thumb.emit(routine, splits), routine.sizes)
 
 
 def run(code, inputs, typecode):

@@ -44,3 +44,7 @@ def modal_response(u, ts, modes, derivative=0, delay_s=0.0):
         scaled = s / (2 * np.pi * hz)
         ratio += gain * scaled**derivative / (scaled**2 + 2 * damping * scaled + 1)
     return np.fft.irfft(np.fft.rfft(u) * ratio * np.exp(-s * delay_s), len(u))
+
+
+def warned(found, words):
+    return any(words in warning for warning in found["warnings"])

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...core.ops import Array, Scalar
-    from .innovations import Sample
 
     State = Any
 else:
@@ -57,7 +56,7 @@ def predict(x: "State", position: "Scalar", u: "Scalar") -> "State":
 
 
 def jacobian(
-    now: "Sample", position: "Scalar", pole_sum: "Scalar", spring: "Scalar", by_offset: "Scalar"
+    now: "Any", position: "Scalar", pole_sum: "Scalar", spring: "Scalar", by_offset: "Scalar"
 ) -> "Array":
     """Of `predict`. `by_offset` is the increment's derivative by the last state."""
     # When quiet, the parameters are cut off from the reading.

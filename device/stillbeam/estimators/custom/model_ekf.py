@@ -48,7 +48,7 @@ class ModelEKF(Estimator):
     again, so the globals that they read keep the values that they have now.
     """
 
-    LQR_FORM = "_linear"
+    FORMS = ("lqr_linear", "mpc_linear")
     ESTIMATES = ("state", "covariance", "predicted", "innovation")
     SETTABLE = ("state", "covariance")
     Q: "Any"

@@ -39,7 +39,7 @@ def _digest(variant: tuple) -> int:
 class LinearEstimator(Estimator):
     """`design` is what `designed()` gave on a PC. It stands in for the checks and the design."""
 
-    LQR_FORM = "_linear"
+    FORMS = ("lqr_linear", "mpc_linear")
     ESTIMATES: tuple = ("state", "fit", "innovation")
     SETTABLE: tuple = ("state",)
 

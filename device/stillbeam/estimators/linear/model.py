@@ -81,13 +81,16 @@ def _within(name: str, size: int, what: str, limit: int) -> int:
 
 
 if SOURCE == "numpy":
+    from ...core.engines import offered
 
     def _unpacked(system: "Any", others: tuple, ts: "float | None") -> tuple:
         if any(each is not None for each in others):
             raise ValueError("give either a system or its matrices, and give ts by name")
-        models = __import__("stillbeam_host.models", fromlist=["to_model"])
+        to_model = offered("to_model")
+        if to_model is None:
+            raise ValueError("a whole system needs Stillbeam's companion: give its matrices")
         try:
-            model = models.to_model(system, ts)
+            model = to_model(system, ts)
         except ValueError as error:
             where = ", to stillbeam_host.models.to_model" if "feedthrough" in str(error) else ""
             raise ValueError(str(error) + where) from None

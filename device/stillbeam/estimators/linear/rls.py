@@ -31,7 +31,7 @@ class RLS(Estimator):
         sensors: int = 1,
         inputs: int = 1,
         forgetting: float = 0.999,
-        covariance: "Any" = 1e12,
+        covariance: "Any" = 1e36,
         engine: "str | None" = None,
     ) -> None:
         self.sensors = p = count("sensors", sensors, 1, SENSORS)

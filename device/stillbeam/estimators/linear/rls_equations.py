@@ -2,6 +2,8 @@
 
 Forgetting is directional: it acts only along `past`, and takes away no more information than
 this sample brings. So the covariance cannot wind up, in silence or under a single tone.
+
+No one starting variance suits all units, so each is cut down to suit its signal as that arrives.
 """
 
 from ...core.ops import TINY, array, at_least, at_most, dot, outer, where
@@ -13,6 +15,14 @@ if TYPE_CHECKING:
     from ...core.ops import Fields
 
 MOST_FORGOTTEN = 0.5  # of the information along `past`, on one sample
+MOST_LEVERAGE = 1e12  # so the start has next to no say, and float32's rounding is no information
+FAINTEST = 1e-12  # a fainter signal would take its variance out of float32's range
+
+
+def _widest(recent: list, channels: int) -> list:
+    """For each channel, the largest variance that its parameters may have."""
+    own = [array([recent[at] for at in range(i, len(recent), channels)]) for i in range(channels)]
+    return [MOST_LEVERAGE / (dot(each, each) + FAINTEST**2) for each in own]
 
 
 def step(s: "Fields", signals: "Fields", inputs: int) -> None:
@@ -24,6 +34,10 @@ def step(s: "Fields", signals: "Fields", inputs: int) -> None:
     valid = where(s.waiting > 0, 0.0, complete)
 
     P = unpacked(s.factors, size)
+    widest = (
+        _widest(y + readings, sensors) * lags + _widest(list(past)[len(readings) :], inputs) * lags
+    )
+    P.d = [at_most(variance, most) for variance, most in zip(P.d, widest)]
     seen = array([dot(past, column) for column in P.columns])
     leverage = dot(seen * seen, array(P.d))  # past' P past
     forgotten = at_most(size * (1 - s.forgetting), MOST_FORGOTTEN)

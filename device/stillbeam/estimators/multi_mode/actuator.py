@@ -127,7 +127,7 @@ def weigh(s: "Fields", noise: "Scalar") -> None:
     evidence = at_most(reference / (missed + noise), MOST_EVIDENCE)
     # Under a random force, feedback makes the gain look lower than it is, but never reversed.
     unbiased = (fit.change < -1.15) & (evidence > CONTRADICTED)
-    fit.suspect = where(unbiased | (evidence > 2 * ACTUATOR_DISCOUNT), 1.0, 0.0)
+    fit.unconfirmed = where(unbiased | (evidence > 2 * ACTUATOR_DISCOUNT), 1.0, 0.0)
     evidence *= where(fit.change < -1.5, 1 / REVERSAL_DISCOUNT, 1 / ACTUATOR_DISCOUNT)
     fit.odds = clip(fit.odds * evidence, 1.0, 2 * ACTUATOR_ODDS)
     _refit(s, 1 / (missed + noise + TINY))

@@ -35,7 +35,7 @@ def _adopt(s: "Fields", mode: "Fields") -> None:
     joined(calibrated).store(mode.calibrated)
     joined(statics).store(mode.static)
     joined([each * Phasors(1 - pole.re, -pole.im) for each in statics]).store(mode.drive)
-    mode.trust += share * (mode.deserved - mode.trust)
+    mode.trust += share * (mode.proposed_trust - mode.trust)
 
 
 def adopt(s: "Fields", tap: int, extras: tuple) -> None:

@@ -4,7 +4,7 @@ import math
 
 from ..disturbance.tone_start import start_tones
 from .modal_constants import (
-    COMMON_DOUBT,
+    COMMON_DEVIATION,
     COMMON_PACE,
     CORRELATED,
     DISCOUNT,
@@ -119,7 +119,7 @@ def start_candidate(block: "Block", modes: "list[Mode]") -> None:
         block["mode%d.wide" % at] = wide
     block["actuator_gain"], samples = 1, time_scale(modes)
     if together:
-        block["common.variance"] = block["common.first_variance"] = COMMON_DOUBT**2
+        block["common.variance"] = block["common.first_variance"] = COMMON_DEVIATION**2
         block["common.pace"] = COMMON_PACE / period
     if together and len(modes[0].shapes) > 1:  # one sensor needs the beats to forget a blow
         samples = min(samples, _CROWDED_PERIODS * period)

@@ -10,7 +10,7 @@ from .modal_constants import (
     CONTRADICTED,
     CREDIT,
     DIVERGED,
-    GAIN_DOUBT,
+    GAIN_VARIANCES,
     LAPSES,
     LEAST_GAIN,
     LINE,
@@ -54,12 +54,12 @@ def _prove(s: "Fields", mode: "Fields") -> None:
     evidence = 1 + observed * (own - 1)
     mode.odds = odds = clip(mode.odds * evidence * mode.discount, mode.first_odds, CREDIT)
     proved = above(at_most(odds, evidence * (1 / STILL_BETTER))) * verdict.plausible
-    verdict.credible = verdict.plausible = 1.0  # only the lowest mode has those doubts
+    verdict.credible = verdict.plausible = 1.0  # only the lowest mode has those tests
 
     # What is proved stays pending, with the values that it had then, until it is contradicted.
     mode.proposed = mode.proposed + (mode.parameters - mode.proposed) * at_most(8 * proved, 1.0)
     mode.pending = at_least(proved, mode.pending * verdict.held) * (1 - s.restarted)
-    s.waiting, s.doubt = s.waiting + mode.pending, s.doubt + proved
+    s.waiting, s.mismatch = s.waiting + mode.pending, s.mismatch + proved
 
 
 def prove(s: "Fields") -> None:
@@ -77,17 +77,17 @@ def prove(s: "Fields") -> None:
     # A tone that comes or goes changes the signals that the candidates were fitted to.
     s.restarted, s.renewed = at_most(s.renewed, 1.0), at_least(s.renewed - 1, 0.0)
     s.actuator.pending *= 1 - s.restarted
-    s.waiting = s.doubt = 0.0
+    s.waiting = s.mismatch = 0.0
     for_each_mode(s, lambda mode: _prove(s, mode))
-    s.waiting, s.waited = at_most(s.waiting, 1.0), where(s.doubt > 0, 0.0, s.waited + 1)
+    s.waiting, s.waited = at_most(s.waiting, 1.0), where(s.mismatch > 0, 0.0, s.waited + 1)
 
 
 def _vet(s: "Fields", mode: "Fields") -> None:
     """The controller acts more weakly on a mode whose gain is uncertain."""
     mode.proposed, spreads = bounded(mode, mode.proposed), variances(mode)
     size = dot(mode.proposed[1:], mode.proposed[1:])
-    unsure = (spreads[1] + spreads[2]) * GAIN_DOUBT + WEAK_GAIN
-    mode.deserved = size * (1 + WEAK_GAIN) / (size + unsure)
+    unsure = (spreads[1] + spreads[2]) * GAIN_VARIANCES + WEAK_GAIN
+    mode.proposed_trust = size * (1 + WEAK_GAIN) / (size + unsure)
     s.negative_variance += sum(spreads - abs(spreads))
 
 
@@ -106,8 +106,8 @@ def judge(s: "Fields") -> None:
     failure = at_most(energy.frozen * (1 / WORSE), energy.candidate * (1 / NOT_LEARNING))
     s.failed = at_least(above(failure / (energy.reference + TINY)), s.restarted)
 
-    unsettled = s.doubt + fit.pending + fit.suspect + above(s.unproved * (1 / LINE))
-    s.doubt = at_most(unsettled, 1.0) * (1 - s.rescaled)
+    unsettled = s.mismatch + fit.pending + fit.unconfirmed + above(s.unproved * (1 / LINE))
+    s.mismatch = at_most(unsettled, 1.0) * (1 - s.rescaled)
     s.undecided = s.waiting * at_most(s.unproved, 1.0)
     # A line needs longer to count as a tone where it may be a ring-down, or there is no hurry.
     ringing = s.waiting + at_most(gate.struck + gate.changing, 2.0)

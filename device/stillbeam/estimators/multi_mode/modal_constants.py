@@ -22,11 +22,11 @@ DISCOUNT, LOWEST_DISCOUNT = 3.0, 2.1
 ODDS, LOWEST_ODDS = 5.0, 23.0
 CREDIT = 23.0  # odds may rise this many times further, so that an adopted change is refined
 LEAST_GAIN = 0.15  # a lowest mode that the actuator hardly moves is a steady force, misread
-GAIN_DOUBT = 4.0  # control of a mode is halved when its gain's square is this many variances
+GAIN_VARIANCES = 4.0  # control of a mode is halved when its gain's square is this many variances
 WEAK_GAIN = 0.02  # or is this share of the calibrated one's square
 
 # A change of all the frequencies (together.py).
-COMMON_DOUBT = 0.15  # its first deviation
+COMMON_DEVIATION = 0.15  # its first deviation
 COMMON_PACE = 0.1  # of the way back to that variance, in a period
 AGREEING = 0.5  # of it is the most that a mode may differ by, and be carried along
 
@@ -71,4 +71,4 @@ FALL, FALLS = 0.9, 2  # so many falls in a row follow it
 UNSTEADY = 2.5
 AFTERMATH, CHANGING = 6, 50  # windows for which a blow counts, and an adopted change
 LULL, FAINT = 30.0, 100.0  # times the noise
-LINE = 5.0  # a line that is not yet a tone raises doubt at this power, over the residual's
+LINE = 5.0  # a line that is not yet a tone counts as a mismatch at this power, over the residual's

@@ -18,7 +18,7 @@ PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of a mode's paramete
 TERMS = ("gain", "crosstalk", "missed")
 PRODUCTS = ("gain_gain", "gain_crosstalk", "crosstalk_crosstalk", "gain_missed", "crosstalk_missed")
 _ACTUATOR = (
-    "change", "crosstalk", "missed", "odds", "pending", "suspect", "awaited",
+    "change", "crosstalk", "missed", "odds", "pending", "unconfirmed", "awaited",
     "probing", "before", "unexplained",  # a window's energy before the probe, and left during it
 )  # fmt: skip
 _ADMISSION = (
@@ -65,7 +65,7 @@ def _mode(n: int, sensors: int, inputs: int) -> tuple:
         3, "first_information", "first_variance", "least", "most", "adopted", "proposed"
     )
     fields += (
-        "deserved",
+        "proposed_trust",
         "pending",
         "odds",
         "first_odds",

@@ -29,10 +29,10 @@ class MultiModeEKF(Estimator):
     latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
     `strokes` has a number for each sensor: 0 if it reads the vibration, or else the amplitude up
     to which a tone's cancelling may drive the stroke that it reads.
-    docs/multi-mode.md has the tables' keys.
+    docs/calibrate.md has the tables' keys.
     """
 
-    LQR_FORM = "_modes"
+    FORMS = ("lqr_modes", "mpc_modes")
     TUNING = ("noise_floor", "follow")
     ESTIMATES = ("frequency_hz", "modes", "position", "offset", "innovation", "quiet")
     noise_floor: float

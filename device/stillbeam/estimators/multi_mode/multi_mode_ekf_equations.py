@@ -29,8 +29,6 @@ if TYPE_CHECKING:
 
     from ...core.ops import Array, Fields
 
-_MOST_SPLITS = 420  # more would not leave a board enough heap
-
 
 def _on_every_sample(s: "Fields", body: "Callable[[Fields, bool], None]") -> None:
     """`body` is also told whether the mode's own parameters are learnt."""
@@ -153,7 +151,6 @@ def step(
     hums: int,
     strokes: tuple = (),
 ) -> None:
-    s.most_splits = _MOST_SPLITS
     y, u = signals.y[: len(s.innovation)], signals.u[: len(s.last_input)]
     s.valid = where(sum(abs(y)) + sum(abs(u)) < LARGEST_SAMPLE, 1.0, 0.0)
     s.skipped += 1 - s.valid

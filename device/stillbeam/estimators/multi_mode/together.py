@@ -38,7 +38,7 @@ def learn(s: "Fields") -> None:
     if _used(s):
         common = s.common
         common.step = common.variance * s.weight * dot(common.slope, s.missed.candidate)
-        # Far from a mode the slope misleads, so what it has learnt is soon in doubt again.
+        # Far from a mode the slope misleads, so what it has learnt is soon uncertain again.
         left = common.variance * abs(1 - spread(s) * s.weight)
         common.variance = left + common.pace * (common.first_variance - left)
         common.lately += common.step

@@ -29,6 +29,8 @@ def _return_difference(result: Calibration) -> np.ndarray:
 
 def _controlled(result: Calibration) -> np.ndarray:
     """Where the measurement is mostly noise, the prediction is drawn from the fit."""
+    if not result.margin:  # an unstable loop has no response
+        return result.controlled
     smooth = result.fitted @ np.linalg.inv(_return_difference(result))
     return np.where(result.coherence[..., None] > _COHERENT, result.controlled, smooth)
 
@@ -127,7 +129,8 @@ def _margins(distance: Axes, nyquist: Axes, result: Calibration) -> None:
     nyquist.plot(closest.real, closest.imag, "ko", ms=4)
     nyquist.set(xlim=(-2, 2), ylim=(-2, 2), aspect="equal", xlabel="real", ylabel="imaginary")
     name = "The loop's eigenvalues" if several else "The loop"
-    nyquist.set_title(f"{name}: margin {result.margin:.2f}", fontsize="medium")
+    verdict = f"margin {result.margin:.2f}" if result.margin else "UNSTABLE"
+    nyquist.set_title(f"{name}: {verdict}", fontsize="medium")
 
 
 def _reach(axes: Axes, result: Calibration) -> None:
@@ -158,7 +161,14 @@ def _table(axes: Axes, result: Calibration) -> None:
         f"delay {1000 * result.delay_s:.3g} ms",
         f"random force: {-result.predicted_db:+.1f} dB",
     ]
-    axes.text(0, 0, "\n".join(lines), family="monospace", fontsize="small", va="bottom")
+    axes.text(
+        0,
+        0,
+        "\n".join(lines).replace("+nan dB", "unstable").replace("nan", "  -"),
+        family="monospace",
+        fontsize="small",
+        va="bottom",
+    )
     axes.set_axis_off()
 
 

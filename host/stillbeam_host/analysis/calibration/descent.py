@@ -54,7 +54,7 @@ def _improved(objective: Objective, start: Gains, strictness: float, evaluations
 def _broken(objective: Objective, gains: Gains, measured: Points) -> np.ndarray:
     """The indices of the points that break the margin most."""
     feedback = Feedback(objective.plant, measured.angle, objective.cancelled)
-    Q = feedback.of_surprise(gains)
+    Q = feedback.youla_parameter(gains)
     margin = least_singular(feedback.return_difference(Q, measured.response))
     excess = np.maximum(MARGIN / margin, feedback.mismatch(Q, measured.response) / MOST_MISMATCH)
     found = worst(objective.plant, measured, excess)

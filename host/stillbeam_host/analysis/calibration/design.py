@@ -12,6 +12,7 @@ from .feedback import Feedback, least_singular, regulator_poles
 from .in_phase import in_phase
 from .plant import Plant, rounded
 from .requirements import MARGIN, MOST_MISMATCH, Points, grid
+from .stability import is_stable
 from .tuning import Tuning
 
 _MINOR = 0.07  # of the lowest mode's energy: a cantilever's other modes have half as much
@@ -42,6 +43,11 @@ class Design(NamedTuple):
     warnings: list[str]
 
 
+def noise_warnings(rest_volts: np.ndarray, limits: np.ndarray) -> list[str]:
+    warning = f"noise and hum will drive the actuator at {rest_volts.max():.2g} V RMS"
+    return [warning] * bool((rest_volts > _NOISY_SHARE * limits).any())
+
+
 def _search(plant: Plant, measured: Points, limits: np.ndarray) -> tuple[Tuning, list[int]]:
     """With the hums to follow. Where one channel has only the lowest mode to damp, phases would
     gain little, and gains without them outlast a change of the other modes' shapes."""
@@ -63,7 +69,7 @@ def _within_margin(
     while True:  # with no damping at all, the margin is 1
         tuning = tuning._replace(damping=tuning.damping * (tuning.damping >= _LEAST_DAMPING))
         gains = tuning.gains(plant)
-        Q, radius = feedback.of_surprise(gains), np.abs(regulator_poles(plant, gains.K)).max()
+        Q, radius = feedback.youla_parameter(gains), np.abs(regulator_poles(plant, gains.K)).max()
         difference = feedback.return_difference(Q, measured)
         mismatch = feedback.mismatch(Q, measured).max()
         if not (
@@ -84,20 +90,19 @@ def design(
     tuning, difference = _within_margin(plant, tuning, Feedback(plant, angle, cancelled), measured)
 
     gains, dense = tuning.gains(plant), grid(plant)
-    Q = Feedback(plant, dense, cancelled).of_surprise(gains)
-    rest = AtRest(plant, dense, cancelled).volts(Q, gains)
+    Q = Feedback(plant, dense, cancelled).youla_parameter(gains)
+    at_rest = AtRest(plant, dense, cancelled)
+    rest = at_rest.volts(Q, at_rest.at_hums(gains))
     reduction, warnings = prediction.reduction_db(plant, gains, cancelled, limits), []
     if reduction < shortfall.LITTLE_DB and tuning.damping.any():
         warnings.append(
             f"control will achieve little, about {reduction:.1f} dB under a random force."
             f" The cause is {shortfall.cause(plant, limits, reduction)}"
         )
-    if (rest > _NOISY_SHARE * limits).any():
-        warnings.append(f"noise and hum will drive the actuator at {rest.max():.2g} V RMS")
     return Design(
         estimator=tuning.estimator(plant, cancelled),
         controller=tuning.controller(),
-        damps=bool(tuning.damping.any()),
+        damps=bool(tuning.damping.any()) and is_stable(plant, gains, cancelled),
         loop=difference - np.eye(len(limits)),
         controlled=measured @ np.linalg.inv(difference),
         margin=float(least_singular(difference).min()),
@@ -105,5 +110,5 @@ def design(
         reach=prediction.reach(plant, limits),
         reduction_db=reduction,
         rest_volts=rest,
-        warnings=warnings,
+        warnings=warnings + noise_warnings(rest, limits),
     )

@@ -1,12 +1,12 @@
 """`MultiModeEKF` and its `LQR` as one linear filter. A test holds it against the kernels.
 
-The *surprise* is the part of the readings that the model does not put down to the inputs. With
+The *disturbance* is the part of the readings that the model does not put down to the inputs. With
 P = 1 / (q - pole), and each product taken with its conjugate half, the filter is
 
-    W innovation = surprise         W = offset and hum + shape pole P L
+    W innovation = disturbance      W = offset and hum + shape pole P L
     R u          = -N innovation    R = I + K P drive,  N = q K pole^delay P L
 
-so u = Q surprise. `cancelled` are the indices of the hums that the observer follows.
+so u = Q disturbance. `cancelled` are the indices of the hums that the observer follows.
 """
 
 import math
@@ -26,6 +26,8 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 def least_singular(matrices: np.ndarray) -> np.ndarray:
+    if matrices.shape[1:] == (1, 1):  # a search calls this thousands of times
+        return np.abs(matrices[:, 0, 0])
     return np.linalg.svd(matrices, compute_uv=False)[:, -1]
 
 
@@ -93,7 +95,7 @@ class Feedback:
 
         return Q, slopes
 
-    def of_surprise(self, gains: Gains) -> np.ndarray:
+    def youla_parameter(self, gains: Gains) -> np.ndarray:
         """Q, as (F, A, S)."""
         return self.with_slopes(gains)[0]
 

@@ -63,7 +63,7 @@ class _Filters:
         self._commanded = pairs(ahead, poles, q) * q, pairs(-1j * ahead, poles, q)[0] * q
         self._own = pairs(2 * self._chord * poles, poles, q)
 
-    def of_surprise(self, settings: np.ndarray) -> np.ndarray:
+    def youla_parameter(self, settings: np.ndarray) -> np.ndarray:
         damping, bandwidth, quadrature = _unpack(settings)
         weight = damping / (1 + damping @ self._chord)[..., None]
         share = 1 / (1 + (bandwidth @ self._angles)[..., None] / 2)
@@ -73,8 +73,8 @@ class _Filters:
         command += weight[..., :1] * quadrature * self._commanded[1]
         return -command / (whitening * (1 + weight @ self._own))
 
-    def return_difference(self, of_surprise: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return (1 + of_surprise * (self.model - response)) / (1 + of_surprise * self.model)
+    def return_difference(self, Q: np.ndarray, response: np.ndarray) -> np.ndarray:
+        return (1 + Q * (self.model - response)) / (1 + Q * self.model)
 
 
 def _bounds(plant: Plant, cancelled: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -129,7 +129,7 @@ class _Cost:
         self._linear, self._free = (struck * weight) @ (moved * seen), (struck * weight) @ moved
 
     def _rest_volts(self, settings: np.ndarray, power: np.ndarray) -> np.ndarray:
-        hum = np.abs(self._hums.of_surprise(settings)) ** 2 @ self._hum_powers
+        hum = np.abs(self._hums.youla_parameter(settings)) ** 2 @ self._hum_powers
         return np.sqrt(power @ self._widths * self._plant.noise[0] ** 2 + hum)
 
     def _settling(self, volts: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ class _Cost:
 
     def __call__(self, settings: np.ndarray) -> np.ndarray:
         feedback, (on_measured, measured) = self._feedback, self._measured
-        volts, there = feedback.of_surprise(settings), on_measured.of_surprise(settings)
+        volts, there = feedback.youla_parameter(settings), on_measured.youla_parameter(settings)
         power = np.abs(volts) ** 2
         variance = (power * self._squared + 2 * (volts * self._linear).real + self._free) @ (
             self._widths

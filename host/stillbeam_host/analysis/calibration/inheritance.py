@@ -24,9 +24,9 @@ def _is_regulator(rig: rigs.Rig, part: Part) -> bool:
     return part.kind is stillbeam.LQR or (rig.has_stroke and "output_limits" in part.arguments)
 
 
-def _left_out(rig: rigs.Rig) -> list[str]:
-    """The first estimator and an LQR have successors, and so go without saying."""
-    successors = rig.names("estimator")[:1]
+def _left_out(rig: rigs.Rig, names: list[str]) -> list[str]:
+    """The first estimator, an LQR and the parts with those `names` have successors."""
+    successors = rig.names("estimator")[:1] + names
     successors += [part.name for part in rig.parts if _is_regulator(rig, part)][:1]
     found = [
         f"the [[{each.role}]] {each.name}" for each in rig.parts if each.name not in successors
@@ -53,9 +53,10 @@ def inherited(
     `measured` counts the sensors and the actuators that the parts use.
     """
     kept = {key: value for key, value in rig.table.items() if key.lower() not in REPLACED}
-    left_out = _left_out(rig)
+    left_out = _left_out(rig, [each.get("name") for each in parts["controller"]])
     for band in [each.arguments["cancel"] for each in rig.parts if "cancel" in each.arguments][:1]:
-        parts = parts | {"controller": [parts["controller"][0] | {"cancel": band}]}
+        cancelling = [e | {"cancel": band} if "damping" in e else e for e in parts["controller"]]
+        parts = parts | {"controller": cancelling}
     for key in [key for key in kept if key.lower() == EXTRA]:
         entries = kept[key] if isinstance(kept[key], list) else [kept[key]]
         others = {name: value for name, value in kept.items() if name != key} | parts
@@ -66,8 +67,5 @@ def inherited(
             del kept[key]
         elif suiting != entries:
             kept[key] = suiting
-    warnings = [
-        f"the new rig leaves out {', '.join(left_out)}: its control is designed for MultiModeEKF"
-        " and LQR alone"
-    ]
+    warnings = [f"the new rig leaves out {', '.join(left_out)}: its control is designed afresh"]
     return kept | parts, warnings * bool(left_out) + _unused(rig, *measured)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import modal_start
+from stillbeam.companion import modal_model, modal_start
 
 
 def rounded(value: float, digits: int = 5) -> float:
@@ -110,6 +110,20 @@ class Plant:
             for t in self.tables
         ]
         return replace(self, tables=[a | b for a, b in zip(self.tables, changed, strict=True)])
+
+    def with_modes(self, count: int) -> "Plant":
+        """The first so many. The static response of the others joins the feedthrough."""
+        taps = np.pad(self.feedthrough, ((0, 0), (0, 0), (0, self.delay + 1)))
+        taps[:, :, self.delay] += (self.shapes[:, count:] @ self.statics[count:]).real
+        length = min(max(self.feedthrough.shape[2], self.delay + 1), modal_model.MOST_TAPS)
+        taps = np.vectorize(rounded)(taps[:, :, :length])
+        return replace(self, tables=self.tables[:count], feedthrough=taps)
+
+    def mode_response(self, angle: np.ndarray, at: int) -> np.ndarray:
+        """(F, S, A): one mode's, less its static part."""
+        alone = replace(self, tables=[self.tables[at]], slow=[], feedthrough=0 * self.feedthrough)
+        static = alone.response(np.zeros(1)) * np.exp(-1j * (self.delay + 1) * angle)[:, None, None]
+        return alone.response(angle) - static
 
     def response(self, angle: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
         """(F, S, A) at radians a sample. `shift` turns the poles, and keeps the static response."""

@@ -39,7 +39,7 @@ def controlled_damping(plant: Plant, gains: Gains, cancelled: Sequence[int]) -> 
 def reduction_db(plant: Plant, gains: Gains, cancelled: Sequence[int], limits: np.ndarray) -> float:
     """Of the whole structure's deflection, under a random force that does not saturate."""
     angle = grid(plant, 60)
-    Q = Feedback(plant, angle, cancelled).of_surprise(gains)
+    Q = Feedback(plant, angle, cancelled).youla_parameter(gains)
     return Vibration(plant, angle, limits).reduction_db(Q)
 
 

@@ -12,23 +12,23 @@ from numpy.typing import ArrayLike
 
 from stillbeam.companion import modal_model
 
-from ...errors import UserError
 from ...rig import Rig
 from ...support.progress import progress
 from ..modal import ModalFit, fit_beside_tones, fit_sensors, measured_response
 from ..modal.record import Band
 from . import inertial, refusals
+from .controllers import KEEP, LQR, Problem, require_checkable, tables
 from .dead_channels import sensor_name
-from .design import design
 from .from_fit import clearest, from_fit
 from .inheritance import inherited
 from .plant import Plant, rounded
+from .requirements import Points
 from .tones import Tone, decided
+from .within_board import for_board, require_room
 
-MOST_MODES, _ALWAYS_ROOM = modal_model.MOST_MODES, 6
+MOST_MODES = modal_model.MOST_MODES
 _DOUBTFUL_FIT, _FAR_FROM_GUESS, _FEW_A_PERIOD = 0.2, 2.5, 10
 _CROWDED = 0.1  # of a sensor's RMS
-_CYCLES_A_MODE, _CLOCK_HZ, _BUSIEST = 1100, 168e6, 0.7
 
 
 class Findings(NamedTuple):
@@ -58,7 +58,8 @@ class Calibration:
     The responses are by frequency, sensor and actuator, and `coherence` by frequency and sensor.
     `controlled` is the response to a voltage added at an actuator, and `loop` is L, broken there.
     `reach` is each actuator's share of each mode. `predicted_db` is how far the whole structure's
-    deflection will fall under a random force.
+    deflection will fall under a random force. All that is of the first of `controllers`.
+    If the rig's own were `kept`, it is of the worst, and `failures` say which must not be used.
     """
 
     table: dict[str, Any]
@@ -77,6 +78,9 @@ class Calibration:
     coherence: np.ndarray
     reach: np.ndarray
     predicted_db: float
+    controllers: list[dict[str, Any]]
+    kept: bool
+    failures: list[str]
 
     @property
     def hum_hz(self) -> list[float]:
@@ -87,13 +91,9 @@ def guess_hz(rig: Rig) -> float | None:
     """The lowest frequency that the rig states."""
     for part in rig.parts:
         stated = (part.arguments.get("modes") or [part.arguments])[0]
-        if part.role == "estimator" and isinstance(stated, dict) and "frequency_hz" in stated:
+        if part.role != "filter" and isinstance(stated, dict) and "frequency_hz" in stated:
             return float(stated["frequency_hz"])
     return None
-
-
-def _affordable_modes(rig: Rig) -> int:
-    return int(_BUSIEST * _CLOCK_HZ * rig.ts / _CYCLES_A_MODE)
 
 
 def _is_crowded(fits: Sequence[ModalFit]) -> bool:
@@ -125,27 +125,33 @@ def _warnings(rig: Rig, fits: Sequence[ModalFit], plant: Plant) -> list[str]:
         )
     if (samples := round(1 / (hertz * ts), 1)) < _FEW_A_PERIOD:
         found.append(f"a period has only {samples:.1f} samples: a lower ts damps better")
-    if len(plant.tables) > _affordable_modes(rig):
-        found.append("a tick may not fit the sample time: run stillbeam bench --port to see")
     return found
 
 
-def designed(rig: Rig, findings: Findings) -> Calibration:
+def require_possible(rig: Rig, kinds: Sequence[str]) -> None:
+    """What can be refused before anything is measured."""
+    (require_checkable if KEEP in kinds else require_room)(rig)
+
+
+def designed(rig: Rig, findings: Findings, kinds: Sequence[str] = (LQR,)) -> Calibration:
+    """`kinds` are of controller: see controllers.py."""
     plant, angle = findings.plant, 2 * np.pi * rig.ts * findings.frequency_hz
     measured = findings.measured
-    sensors, actuators = measured.shape[1:]
-    ends = [each.limits for each in rig.actuators[:actuators]]
-    limits = np.array([min(-low, high) or (high - low) / 2 for low, high in ends])
-    chosen = design(plant, angle, measured, limits)
-    if not chosen.damps:
-        raise UserError(
-            "a poor fit: the measured response is too far from the modes for any safe control."
-            " Record for longer, with an input that reaches every frequency"
+    problem = Problem(rig, plant, Points(angle, measured), not findings.crowded, findings.limiting)
+    if KEEP in kinds:
+        held = {name: problem.kept(name) for name in rig.names("controller")}
+        designs = {name: each for name, (each, _) in held.items()}
+        table, omissions, failures = (
+            rig.table,
+            list[str](),
+            [why for _, why in held.values() if why],
         )
-    # A mode that is left out would draw the estimate of another to itself.
-    estimator = chosen.estimator | ({"follow": False} if findings.crowded else {})
-    parts = {"estimator": [estimator], "controller": [{**chosen.controller, **findings.limiting}]}
-    table, omissions = inherited(rig, parts, (sensors, actuators))
+        chosen = min(designs.values(), key=lambda each: (each.reduction_db > 0, each.margin))
+    else:
+        designs = for_board(problem, kinds)
+        table, omissions = inherited(rig, tables(designs), measured.shape[1:])
+        chosen, failures = next(iter(designs.values())), []
+    said = dict.fromkeys(warning for each in designs.values() for warning in each.warnings)
     return Calibration(
         table=table,
         folder=rig.folder,
@@ -157,7 +163,7 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         ],
         delay_s=findings.delay_s,
         margin=chosen.margin,
-        warnings=[*findings.warnings, *chosen.warnings, *omissions],
+        warnings=[*findings.warnings, *said, *omissions],
         tones=findings.tones,
         frequency_hz=findings.frequency_hz,
         measured=measured,
@@ -167,6 +173,12 @@ def designed(rig: Rig, findings: Findings) -> Calibration:
         coherence=findings.coherence,
         reach=chosen.reach,
         predicted_db=chosen.reduction_db,
+        controllers=[
+            {"name": name, "margin": each.margin, "predicted_db": each.reduction_db}
+            for name, each in designs.items()
+        ],
+        kept=KEEP in kinds,
+        failures=failures,
     )
 
 
@@ -200,7 +212,6 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     refusals.require_usable_record(rig, u, y)
     if guess:  # a mode this fast could appear anywhere, so the fit would not show it
         refusals.require_enough_samples(guess, rig.ts, "the guessed mode", slack=1.6)
-    room = min(max(_affordable_modes(rig), _ALWAYS_ROOM), MOST_MODES)
     with progress("fitting", None, 100, " %") as bar:
 
         def advance(done: float) -> None:
@@ -208,7 +219,7 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
 
         def fit(y: np.ndarray, masks: Sequence[Band]) -> list[ModalFit]:
             return fit_sensors(
-                u, y, rig.ts, most_modes=room, guess_hz=guess, masks=masks, progress=advance
+                u, y, rig.ts, most_modes=MOST_MODES, guess_hz=guess, masks=masks, progress=advance
             )
 
         fits, drifting = fit_beside_tones(partial(fit, y))
@@ -245,6 +256,6 @@ def fitted(rig: Rig, u: ArrayLike, y: ArrayLike) -> Findings:
     )
 
 
-def calibrate(rig: Rig, u: ArrayLike, y: ArrayLike) -> Calibration:
+def calibrate(rig: Rig, u: ArrayLike, y: ArrayLike, kinds: Sequence[str] = (LQR,)) -> Calibration:
     """`u` and `y` are as for `fitted`."""
-    return designed(rig, fitted(rig, u, y))
+    return designed(rig, fitted(rig, u, y), kinds)

@@ -15,7 +15,7 @@ from ...support.files import replacing
 from .inheritance import REPLACED
 from .procedure import Calibration
 
-_HEADING = "# Written by stillbeam calibrate. docs/multi-mode.md describes the last two tables.\n"
+_HEADING = "# Written by stillbeam calibrate. docs/calibrate.md describes the tables at its end.\n"
 _COMMENTS = {
     "modes": "The lowest comes first. `gain` is the static response to one volt.",
     "delay": "In samples.",
@@ -27,6 +27,8 @@ _COMMENTS = {
     "damping": "The damping ratio that control adds to each mode. Less leaves more margin.",
     "shares": "For each mode, the share of that damping that each actuator gives.",
     "lead_deg": "For each mode, how far each actuator's feedback leads pure damping.",
+    "numerator": "From the reading to the volts, in falling powers of s.",
+    "A": "x[k+1] = A x + B y + antiwindup (applied - u), and u = C x + D y.",
     "output_limits": "The travel that it plans for, from rest. The loop's guard lies beyond that.",
 }
 _OF_SEVERAL_CHANNELS = {
@@ -36,7 +38,10 @@ _OF_SEVERAL_CHANNELS = {
     "hum": "What each sensor picks up, at the frequencies where it appears. It is not fought.",
     "feedthrough": "Crosstalk and lags by sensor and actuator, for one volt 1, 2 ... samples ago.",
 }
-_FORMER_COMMENTS = ("Steady tones that are no modes, at the frequencies where they appear.",)
+_FORMER_COMMENTS = (
+    "Steady tones that are no modes, at the frequencies where they appear.",
+    "Written by stillbeam calibrate. docs/multi-mode.md describes the last two tables.",
+)
 _OWN_LINES = {_HEADING} | {
     line
     for comment in (*_COMMENTS.values(), *_OF_SEVERAL_CHANNELS.values(), *_FORMER_COMMENTS)
@@ -129,12 +134,24 @@ def _wiring(calibration: Calibration, folder: Path) -> str:
     return document.as_string().strip() + "\n"
 
 
-def save(calibration: Calibration, path: Path) -> None:
+def _designed(calibration: Calibration, folder: Path) -> str:
     comments = _COMMENTS | (_OF_SEVERAL_CHANNELS if calibration.measured[0].size > 1 else {})
     parts = [
-        _part(role, calibration.table[role][0], comments) for role in ("estimator", "controller")
+        _part(role, table, comments)
+        for role in ("estimator", "controller")
+        for table in calibration.table.get(role, ())
     ]
-    text = _HEADING + _wiring(calibration, path.parent) + "".join(parts)
+    return _HEADING + _wiring(calibration, folder) + "".join(parts)
+
+
+def _kept(calibration: Calibration, folder: Path) -> str:
+    document = tomlkit.parse(calibration.source or tomlkit.dumps(calibration.table))
+    _name_files_from(document, calibration.folder or Path(), folder)
+    return document.as_string()
+
+
+def save(calibration: Calibration, path: Path) -> None:
+    text = (_kept if calibration.kept else _designed)(calibration, path.parent)
     rigs.from_table(tomllib.loads(text), folder=path.parent)
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")

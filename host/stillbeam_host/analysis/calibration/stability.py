@@ -9,7 +9,7 @@ from .feedback import as_real, observer, observer_poles, regulator_poles, tall, 
 from .plant import Plant
 from .tuning import Gains
 
-_SATURATED = 0.2  # the share of its gain that the regulator has after a hard blow
+SATURATED = 0.2  # the share of its gain that the regulator has after a hard blow
 _FOLLOWED = (0.85, 1.1)  # the frequencies may be multiplied by these
 # A pole must decay at this share of the nearest mode's rate, plus this share of its distance from
 # it: a sharper one could hide between a grid's points. Offsets and hums count as slow modes.
@@ -61,7 +61,7 @@ class Stability:
             self._observers.append((_Poles(each, steady), *observer(each, cancelled)))
             parts = _Poles(each, []), as_real(each.poles), tall(each.drives)
             self._regulators.append((*parts, _turn(each) / _turn(plant)))
-        self._regulators.append((*self._regulators[0][:3], np.full(len(plant.poles), _SATURATED)))
+        self._regulators.append((*self._regulators[0][:3], np.full(len(plant.poles), SATURATED)))
 
     def penalty(self, gains: Gains) -> tuple[float, Gains]:
         """And its slopes."""

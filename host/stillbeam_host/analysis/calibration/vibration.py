@@ -29,6 +29,7 @@ class Vibration:
         seen += forces.read_at_once(plant, unit) / q[:, None, None]
         self._seen = seen * (force * (q**-plant.delay)[:, None])[:, None]
 
+        self._speeds = (widths * np.sin(angle / 2) ** 2)[:, None] / (force**2 + 1e-300)
         self._model, self._free = plant.response(angle), np.abs(self._moved) ** 2
         self._seen_cross = self._seen @ adjoint(self._seen)
 
@@ -67,6 +68,12 @@ class Vibration:
         value = np.log([deflection, energy, readings]) @ [_DEFLECTION, _ENERGY, _READINGS]
         slope = half @ adjoint(self._seen) + _READINGS / readings * adjoint(self._model) @ by_passed
         return value + np.vdot(volts, by_volts).real, 2 * slope
+
+    def damping_factors(self, Q: np.ndarray) -> np.ndarray:
+        """How many times as much damping would leave each mode as quiet under its own force."""
+        own = self._moved + (self._pushed * (Q @ self._seen)).sum(axis=1)
+        free, held = ((self._speeds * each).sum(axis=0) for each in (self._free, np.abs(own) ** 2))
+        return np.divide(free, held, out=np.ones(len(free)), where=held > 0)
 
     def reduction_db(self, Q: np.ndarray) -> float:
         """Of the deflection over the whole structure."""

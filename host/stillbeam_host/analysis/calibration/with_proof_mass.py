@@ -72,11 +72,11 @@ def search(plant: Plant, measured: Points, cancelled: Sequence[int], limits: np.
     def rank(gains: Gains) -> tuple[float, float]:
         if not (0 < gains.correction(plant) < 1.8 and is_stable(plant, gains, cancelled)):
             return np.inf, 0
-        Q = on_grid.of_surprise(gains)
+        Q = on_grid.youla_parameter(gains)
         beyond = at_rest.penalty(Q, gains, limits)[0]
         beyond += margins.sensitive(Q, on_grid.model, on_grid.model, AIMED_MARGIN)[0]
         beyond += sum(margins.sensitive(Q, on_grid.model, e, SHIFTED_MARGIN)[0] for e in shifted)
-        beyond += margins.on_measured(there.of_surprise(gains), there.model, points.response)[0]
+        beyond += margins.on_measured(there.youla_parameter(gains), there.model, points.response)[0]
         return beyond, -prediction.reduction_db(plant, gains, cancelled, limits)
 
     observers = [_observer(plant, limits, units, rate) for rate in _OBSERVED]

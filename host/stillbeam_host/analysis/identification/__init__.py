@@ -1,7 +1,8 @@
-"""Frequency, damping and gain from a recording: the on-line estimator, held against a batch fit.
+"""Modes from a recording: which rows go to which fit, what its result means, and the DKF's trace.
 
-Inside this package a frequency is an `angle`, in radians a sample, and signals are scaled to one.
+The fits are those of `modal` and `ambient`. Inside this package a frequency is an `angle`, in
+radians a sample, and signals are scaled to one and have a column for each channel.
 """
 
-MOST_MODES = 6
+MOST_MODES = 24
 SENSORS = ("displacement", "velocity", "acceleration")  # by the derivative that each reads

@@ -1,45 +1,56 @@
 """Identifies a recording's modes, and says how far to trust the result."""
 
 import math
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import UserError
 from ..recordings.labels import sensor_of
-from ..recordings.reader import Channel
-from . import MOST_MODES, cautions, conditioning, screening, stretches, tracking
-from .coupling import Coupling
+from ..recordings.reader import Channel, Recording
+from . import MOST_MODES, SENSORS, cautions, conditioning, feedback, screening, tracking, undriven
 from .driven import Driven, Response
-from .estimates import Estimate, Value, confirmed
-from .likelihood import Mode
-from .nonlinearity import Movement
-from .spectrum import Spectrum
-from .survey import SEPARABLE, Survey, of_output
+from .estimates import Estimate, Mode, Value, confirmed
+from .movement import Movement
+from .survey import SEPARABLE, Survey, Wanted
 
 _FEWEST_BINS = 6
 _ONE_SIGMA, _RANGE = (0.16, 0.5, 0.84), (0.02, 0.98)
+_NAMES = (r"displ|deflect|strain", r"vel(oc|\b)", r"acc(el|\b)")  # of columns, by SENSORS
+_CHANGED = 1.03  # a ratio of frequencies
+
+
+class Reported(NamedTuple):
+    """The largest entry of `shape`, and of `participation`, is 1 in the columns' own units."""
+
+    estimate: Estimate
+    shape: np.ndarray | None
+    participation: np.ndarray | None
 
 
 @dataclass
 class Answer:
     """`main` is `online` or `fitted`, as `method` says. `modes` rise in frequency."""
 
-    main: Estimate
+    survey: Survey
+    outputs: list[Channel]
+    inputs: list[Channel]  # those that vary
+    main: Reported
     method: str
     online: Estimate
     fitted: Estimate
-    modes: list[Estimate]
+    modes: list[Reported]
     engine: str
     band_hz: tuple[float, float] | None
     followed: bool
-    coupling: Coupling | None
     sensor: str | None
     delay_s: Value | None
+    trusted: np.ndarray | None  # the rows that were fitted, if a controller acted in the record
     against_a_rig: str | None  # why no single-mode rig should start from it
     response: Response | None  # in the recording's units
     warnings: list[str]
-    spectrum: Spectrum
     steps: conditioning.Steps
     trace: tracking.Trace
     weights: np.ndarray
@@ -48,10 +59,10 @@ class Answer:
 
     def columns(self, ts: float, start_s: float) -> dict[str, np.ndarray]:
         """The DKF's trace in the recording's units. It has a gain only if there is one."""
-        trace, (y, _, factor, first, _) = self.trace, self.steps
+        trace, factor = self.trace, self.steps.factor
         gain = {"static_gain": trace.gain * np.float64(self.gain_scale)} if self.gain_scale else {}
         return {
-            "time_s": start_s + ts * (first + factor * np.arange(len(y))),
+            "time_s": start_s + ts * self.steps.rows,
             "frequency_hz": trace.angle / np.float64(2 * math.pi * factor * ts),
             "damping_ratio": trace.damping,
             **gain,
@@ -60,9 +71,11 @@ class Answer:
         }
 
 
-def _angles(
-    ts: float, samples: int, band_hz: tuple[float, float] | None, guess_hz: float | None
-) -> tuple[tuple[float, float], float | None]:
+def _wanted(
+    ts: float, samples: int, modes: int, band_hz: tuple[float, float] | None, guess_hz: float | None
+) -> Wanted:
+    if not 1 <= modes <= MOST_MODES:
+        raise UserError(f"--modes must be from 1 to {MOST_MODES}, not {modes}")
     nyquist = 0.5 / ts
     if guess_hz is not None and not 0 < guess_hz <= nyquist:
         raise UserError(
@@ -80,24 +93,28 @@ def _angles(
             f"make it at least {_FEWEST_BINS / ts / samples:.3g} Hz wide"
         )
     band = max(math.pi * low / nyquist, 2 * math.pi / samples), math.pi * min(high / nyquist, 1)
-    return band, guess_hz and math.pi * guess_hz / nyquist
+    return Wanted(band, modes, guess_hz and math.pi * guess_hz / nyquist)
 
 
-def _isolating(mode: Mode, others: list[Mode], band: tuple[float, float]) -> tuple[float, float]:
+def _kind(channel: Channel) -> str | None:
+    """What the column's unit, or else its name, says that it measures."""
+    words = re.sub(r"[\W\d_]+", " ", channel.name.casefold())
+    named = (
+        kind for kind, stem in zip(SENSORS, _NAMES, strict=True) if re.search(rf"\b({stem})", words)
+    )
+    return sensor_of(channel.unit) or next(named, None)
+
+
+def _isolating(survey: Survey, band: tuple[float, float]) -> tuple[float, float]:
     """The band, narrowed to halfway to the neighbours that a filter can keep out."""
-    low, high = band
-    for other in others:
-        halfway = math.sqrt(mode.angle * other.angle)
-        if other.angle > SEPARABLE * mode.angle:
-            high = min(high, halfway)
-        elif other.angle < mode.angle / SEPARABLE:
-            low = max(low, halfway)
-    return low, high
-
-
-def _estimate(mode: Mode, ts: float, gain: Value | None = None) -> Estimate:
-    frequency = Value(1, mode.angle_sigma).times(mode.angle / (2 * math.pi * ts))
-    return Estimate(frequency, Value(float(mode.damping), float(mode.damping_sigma)), gain)
+    (low, high), angle = band, survey.mode.angle
+    others = [each.angle for each in survey.others] + survey.tones * (survey.kind == "ambient")
+    for other in () if survey.moves else others:
+        if other > SEPARABLE * angle:
+            high = min(high, math.sqrt(angle * other))
+        elif other < angle / SEPARABLE:
+            low = max(low, math.sqrt(angle * other))
+    return low, min(high, SEPARABLE * angle) if survey.harmonics else high
 
 
 def _middle(values: np.ndarray, weights: np.ndarray, scale: float = 1) -> Value:
@@ -105,27 +122,17 @@ def _middle(values: np.ndarray, weights: np.ndarray, scale: float = 1) -> Value:
     return Value(middle, (high - low) / 2).times(scale)
 
 
-def _with_input(
-    y: np.ndarray,
-    u: np.ndarray,
-    band: tuple[float, float],
-    guess: float | None,
-    count: int,
-    sensors: tuple[str | None, str | None],
-    drawn: bool,
-) -> tuple[Survey, Response | None]:
-    driven = Driven(y, u, band, guess)
-    if not (survey := driven.survey(*sensors)):
-        survey = of_output(y, band, guess, count)
-        # An output that the input explains with no mode has only the input's own peaks.
-        survey.clear &= driven.share_driven() < 0.5
-    return survey, driven.response() if drawn else None
+def _in_units(vector: np.ndarray | None, scales: np.ndarray) -> np.ndarray | None:
+    if vector is None:
+        return None
+    vector = vector * scales
+    return vector / vector[np.abs(vector).argmax()]
 
 
 def identify(
-    output: Channel,
-    input_: Channel | None,
-    ts: float,
+    recording: Recording,
+    outputs: list[Channel],
+    inputs: list[Channel],
     *,
     modes: int = 1,
     band_hz: tuple[float, float] | None = None,
@@ -134,95 +141,115 @@ def identify(
     sensor: str | None = None,
     drawn: bool = False,
 ) -> Answer:
-    """`drawn` asks for the frequency response too, which only a figure needs."""
-    if not 1 <= modes <= MOST_MODES:
-        raise UserError(f"--modes must be from 1 to {MOST_MODES}, not {modes}")
-    band, guess = _angles(ts, len(output.values), band_hz, guess_hz)
-    hertz = 1 / (2 * math.pi * ts)
-    warnings: list[str] = []
-    y, u = screening.output(output, warnings), screening.input_(input_, warnings)
-    hint, response = sensor_of(output.unit), None
-    if u:
-        survey, response = _with_input(
-            y.values, u.values, band, guess, modes, (sensor, hint), drawn
+    """The first output and the first input give the sensor, the gains, the delay and the trace.
+
+    `drawn` asks for the frequency response too, which only a figure needs.
+    """
+    ts, controlled = recording.ts, recording.controlled
+    if controlled is None and inputs and "demand" in recording.names:  # an exported log
+        controlled = feedback.following(
+            inputs[0].filled(), recording.channel("demand", "").filled()
         )
-        if response:
-            ratio = y.scale / u.scale
-            response = response._replace(
-                measured=response.measured * ratio, fitted=response.fitted * ratio
-            )
-    else:
-        survey = of_output(y.values, band, guess, modes)
-    mode, link, moving = survey.mode, survey.link, survey.moves
-    sensor = link.sensor if link else sensor or hint
-    gain_scale = y.scale / u.scale if u and link and link.static else None
+    wanted, hertz = _wanted(ts, recording.samples, modes, band_hz, guess_hz), 1 / (2 * math.pi * ts)
+    warnings: list[str] = []
+    y, inputs = screening.outputs(outputs, warnings), screening.inputs(inputs, warnings)
+    sensor, survey, response, trusted = sensor or _kind(outputs[0]), None, None, None
+    u = screening.scaled(inputs) if inputs else None
+    ratio = y.scales[0] / u.scales[0] if u else 1.0
+    if u:
+        driven = Driven(y.values, u.values, controlled, wanted)
+        survey = driven.survey(sensor, _kind(inputs[0]) is not None, ts)
+        trusted = driven.trusted
+        response = driven.response(ratio) if drawn else None
+    if not survey:
+        survey = undriven.survey(y.values, ts, wanted)
+        # An output that the input explains with no mode has only the input's own peaks.
+        survey.clear &= not u or driven.share_driven() < 0.5
+        if not u and controlled is not None and controlled.any():
+            survey.doubts.append(cautions.UNDER_CONTROL)
+    mode, link = survey.mode, survey.link
+    sensor = link.sensor if link else sensor
+    gain_scale = ratio if link and link.static else None
 
-    def estimate(mode: Mode) -> Estimate:
-        gain = survey.gains[mode].times(gain_scale) if gain_scale else None
-        return _estimate(mode, ts, gain if gain and math.isfinite(gain.sigma) else None)
+    def reported(mode: Mode) -> Reported:
+        frequency = Value(1, mode.angle_sigma).times(mode.angle * hertz)
+        damping = Value(float(mode.damping), float(mode.damping_sigma))
+        known = gain_scale and mode.gain and math.isfinite(mode.gain.sigma)
+        return Reported(
+            Estimate(frequency, damping, mode.gain.times(ratio) if known and mode.gain else None),
+            _in_units(mode.shape, y.scales),
+            _in_units(mode.participation, 1 / u.scales) if u and link else None,
+        )
 
-    fitted = estimate(mode)
-    passed = band if moving else _isolating(mode, survey.others, band)
-    if survey.harmonics:
-        passed = passed[0], min(passed[1], SEPARABLE * mode.angle)
-    filtered = passed if band_hz or passed != band else None
-    reading = link.reading if link else None
-    steps = conditioning.prepare(survey.y, u.values if u else None, reading, mode.angle, filtered)
-    trace, engine = tracking.track(steps, (guess or mode.angle) * steps.factor, engine)
-    if followed := bool(moving and not link and not survey.movement):
-        steps = conditioning.following(steps, trace.angle, mode.angle * steps.factor)
-        trace, engine = tracking.track(steps, mode.angle * steps.factor, engine)
-    weights = tracking.weights(trace, steps, mode.angle * steps.factor)
+    fitted, passed = reported(mode).estimate, _isolating(survey, wanted.band)
+    filtered = passed if band_hz or passed != wanted.band else None
+    driving = (u.values[:, 0], link.reading) if u and link else None
+    steps = conditioning.prepare(survey.y, driving, mode.angle, filtered)
+    angle = mode.angle * steps.factor
+    trace, engine = tracking.track(steps, (wanted.guess or mode.angle) * steps.factor, engine)
+    if followed := bool(survey.moves and not link and not survey.movement):
+        steps = conditioning.following(steps, trace.angle, angle)
+        trace, engine = tracking.track(steps, angle, engine)
+    weights = tracking.weights(trace, steps, angle)
+    if trusted is not None:
+        counted = trusted[steps.rows.astype(int)]
+        later = tracking.quantiles(trace.angle, weights * ~counted, (0.25, 0.75)) / steps.factor
+        weights *= counted
+        furthest = max(later, key=mode.ratio_to)
+        if mode.ratio_to(furthest) > _CHANGED and not survey.others:  # which blows ring as well
+            survey.doubts.append(cautions.on_change(furthest * hertz))
     online = Estimate(
         _middle(trace.angle, weights, hertz / steps.factor),
         _middle(trace.damping, weights),
-        _middle(trace.gain, weights, gain_scale) if gain_scale and fitted.static_gain else None,
+        _middle(trace.gain, weights, ratio) if fitted.static_gain else None,
     )
 
     movement, tracked = survey.movement, None
     crowded = any(each.ratio_to(mode.angle) < SEPARABLE for each in survey.rivals(0))
-    if moving and not movement and math.isfinite(online.frequency_hz.value):
+    crowded |= modes > 1 or survey.kind == "ambient" or survey.isolated
+    if followed and math.isfinite(online.frequency_hz.value):
         # A fit assumes that nothing changes, so the DKF stands alone.
         low, high = tracking.quantiles(trace.angle, weights**0.5, _RANGE) / steps.factor
         movement, tracked = Movement(low, high, False), online
-    elif modes == 1 and not moving and not (survey.isolated and survey.others) and not crowded:
+    elif not survey.moves and not crowded:
         tracked = confirmed(online, fitted)
     main, ends = tracked or fitted, [fitted.frequency_hz.value]
     if movement:
         ends = [movement.first * hertz, movement.last * hertz]
         middle, spread = main.frequency_hz
-        main = main._replace(frequency_hz=Value(middle, max(spread, abs(ends[1] - ends[0]) / 4)))
+        middle, spread = np.clip(middle, min(ends), max(ends)), max(spread, np.ptp(ends) / 4)
+        main = main._replace(frequency_hz=Value(float(middle), float(spread)))
         warnings.append(cautions.on_movement(movement, hertz))
     else:
-        seconds = np.isfinite(output.values).sum() * ts
+        seconds = np.isfinite(outputs[0].values).sum() * ts
         warnings += cautions.on_excitation(fitted, survey.clear, seconds, u is not None)
-    if survey.movement or not movement:
-        warnings += cautions.on_other_modes(survey, modes, hertz)
-    if link:
-        warnings += link.doubts
-    elif u and survey.clear:
-        warnings.append(cautions.HARDLY_FOLLOWS)
-    reported = [main, *map(estimate, survey.others[: modes - 1])]
-    warnings += cautions.on_damping(reported) + cautions.on_dkf(online, min(ends), max(ends))
+    if survey.clear and not followed:
+        warnings += cautions.on_other_modes(survey, modes, hertz, main.frequency_hz.value)
+    warnings += survey.doubts + (link.doubts if link else [])
+    warnings += [cautions.HARDLY_FOLLOWS] * bool(u and survey.clear and not link)
+    found = [reported(mode)._replace(estimate=main), *map(reported, survey.others[: modes - 1])]
+    warnings += cautions.on_damping([each.estimate for each in found])
     return Answer(
-        main=main,
+        survey=survey,
+        outputs=outputs,
+        inputs=inputs,
+        main=found[0],
         method="dkf" if tracked else "fit",
         online=online,
         fitted=fitted,
-        modes=sorted(reported, key=lambda each: each.frequency_hz),
+        modes=sorted(found, key=lambda each: each.estimate.frequency_hz),
         engine=engine,
         band_hz=(filtered[0] * hertz, filtered[1] * hertz) if filtered else None,
         followed=followed,
-        coupling=link,
         sensor=sensor,
         delay_s=link.delay.times(ts) if link and link.delay else None,
+        trusted=trusted,
         against_a_rig=cautions.against_a_rig(survey, sensor, hertz),
         response=response,
-        warnings=warnings,
-        spectrum=Spectrum.of(stretches.filled(y.values)),
+        warnings=warnings + cautions.on_dkf(online, min(ends), max(ends)),
         steps=steps,
         trace=trace,
         weights=weights,
-        output_scale=y.scale,
+        output_scale=y.scales[0],
         gain_scale=gain_scale,
     )

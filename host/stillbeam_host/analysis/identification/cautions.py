@@ -4,7 +4,7 @@ import math
 
 from . import MOST_MODES
 from .estimates import Estimate
-from .nonlinearity import Movement
+from .movement import Movement
 from .survey import Survey
 
 _FEWEST_CYCLES = 10
@@ -14,6 +14,10 @@ _NEIGHBOUR = 1.25  # a ratio of frequencies
 _LOST = 0.05  # of the frequency
 _MOST_LAG = math.radians(20)  # of the mode's phase; the single-mode rig knows of no delay
 HARDLY_FOLLOWS = "too little excitation to find the gain: the output hardly follows the input"
+UNDER_CONTROL = (
+    "a controller acted and its drive was not fitted, so these are the modes under control: "
+    "name the drive with --input for the structure's own"
+)
 
 
 def on_excitation(estimate: Estimate, clear: bool, seconds: float, driven: bool) -> list[str]:
@@ -77,12 +81,19 @@ def on_movement(movement: Movement, hertz: float) -> str:
     )
 
 
-def on_other_modes(survey: Survey, count: int, hertz: float) -> list[str]:
+def on_change(later_hz: float) -> str:
+    return (
+        f"outside the fitted stretch the DKF reads {later_hz:.4g} Hz: the frequency moves, or a "
+        "force that was not recorded acts there; see --trace"
+    )
+
+
+def on_other_modes(survey: Survey, count: int, hertz: float, main_hz: float) -> list[str]:
     mode, found = survey.mode, []
     if survey.harmonics:
         multiples = " and ".join(map(str, survey.harmonics))
         found.append(
-            f"what lies at {multiples} times {mode.angle * hertz:.4g} Hz is a harmonic and was not "
+            f"what lies at {multiples} times {main_hz:.4g} Hz is a harmonic and was not "
             "taken for a mode: the structure or the sensor is not linear"
         )
     if len(survey.others) + 1 < count:

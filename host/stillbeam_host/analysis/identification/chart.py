@@ -1,20 +1,23 @@
-"""Draws an identification: the spectrum, the frequency response, and the DKF's course."""
+"""Draws an identification: the spectrum, the frequency response, the shapes, the DKF's course."""
 
 import math
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.gridspec import SubplotSpec
 
 from ...support import figures
 from ..recordings.reader import Channel, Recording
 from . import tracking
 from .answer import Answer
 from .driven import Response
-from .estimates import Value
-from .spectrum import power
+from .estimates import Estimate, Value, signed
+from .screening import runs
+from .spectrum import periodogram
 
 _MOST_POINTS, _PIXELS = 4000, 1000
+_MOST_SHAPES = 10
 _TELLING = 0.003  # of the largest weight; an estimate with less is drawn faintly
 
 
@@ -29,13 +32,13 @@ def _outline(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _spectrum(axes: Axes, answer: Answer, ts: float) -> None:
-    levels = power(answer.spectrum.y) * 2 * ts
+    spacing, levels = periodogram(answer.outputs[0].filled())
     starts = np.unique(np.geomspace(1, len(levels) - 1, _MOST_POINTS).astype(int))
     means = np.add.reduceat(levels, starts) / np.diff(starts, append=len(levels))
-    density = np.sqrt(np.maximum(means, 1e-20 * means.max())) * answer.output_scale
-    axes.loglog(starts * answer.spectrum.spacing / (2 * math.pi * ts), density, linewidth=0.7)
+    density = np.sqrt(np.maximum(means, 1e-20 * means.max()) * 2 * ts)
+    axes.loglog(starts * spacing / (2 * math.pi * ts), density, linewidth=0.7)
     for mode in answer.modes:
-        axes.axvline(mode.frequency_hz.value, color="C1", linestyle="--", linewidth=1, zorder=1)
+        axes.axvline(mode.estimate.frequency_hz.value, color="C1", ls="--", lw=1, zorder=1)
     axes.set_xlim(axes.get_xlim())
     if answer.band_hz:
         axes.axvspan(*answer.band_hz, color="C2", alpha=0.12, label="band")
@@ -73,46 +76,38 @@ def _estimate(
     axes.axhline(result.value, color="C1", linestyle="--", linewidth=1, label="result")
     axes.axhspan(low, high, color="C1", alpha=0.15)
     shown = [low, high, *tracking.quantiles(values, weights, (0.02, 0.98))]
-    margin = 0.5 * (np.nanmax(shown) - np.nanmin(shown)) + 1e-3 * abs(result.value) + 1e-12
-    axes.set_ylim(np.nanmin(shown) - margin, np.nanmax(shown) + margin)
+    if shown := [each for each in shown if math.isfinite(each)]:
+        margin = 0.5 * np.ptp(shown) + 1e-3 * abs(shown[0]) or 1
+        axes.set_ylim(min(shown) - margin, max(shown) + margin)
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def draw(path: Path, recording: Recording, output: Channel, answer: Answer) -> Path:
-    columns = answer.columns(recording.ts, recording.start_s)
-    estimates = {name: value for name, value in answer.main._asdict().items() if value}
-    rows = 2 + len(estimates)
-    if answer.response:
-        # Frequency runs along the left column, and time along the right.
-        figure, axes = figures.panels(recording.path.name, rows, 2, share_x=False)
-        (spectrum, *response), (signal, *middle, residual) = axes[0::2], axes[1::2]
-        if len(response) > 3:  # the magnitude takes the spare row
-            grid = response[0].get_gridspec()
-            assert grid is not None
-            response.pop(1).remove()
-            response[0].set_subplotspec(grid[1:3, 0])
-        _spectrum(spectrum, answer, recording.ts)
-        for each in response:
-            each.set_xscale("log")
-        _response(response, answer.response, recording.ts)
-        low, high = spectrum.get_xlim()
-        for each in (spectrum, *response):
-            each.set_xlim(max(low, answer.modes[0].frequency_hz.value / 30), high)
-        spectrum.set_xlabel("")
-        # Fixed margins, since working them out takes as long as all the drawing.
-        figure.set_layout_engine(None)
-        figure.subplots_adjust(0.07, 0.07, 0.985, 0.94, 0.19, 0.22)
-    else:
-        figure, axes = figures.panels(recording.path.name, 1 + rows, share_x=False)
-        spectrum, signal, *middle, residual = axes
-        _spectrum(spectrum, answer, recording.ts)
+def _shapes(axes: Axes, answer: Answer, field: str, channels: list[Channel]) -> None:
+    """Of the lowest modes that are reported."""
+    for mode in answer.modes[:_MOST_SHAPES]:
+        if (entries := getattr(mode, field)) is not None:
+            label = f"{mode.estimate.frequency_hz.value:.4g} Hz"
+            axes.plot(signed(entries)[0], "o-", markersize=4, linewidth=1, label=label)
+    names = [each.name[: 60 // len(channels) + 4] for each in channels]
+    axes.set_xticks(range(len(names)), names, parse_math=False, fontsize="small")
+    axes.set(ylabel=field, ylim=(-1.15, 1.15), xlim=(-0.3, 1.35 * len(names) - 1))
+    if axes.lines:
+        axes.legend(loc="right", fontsize="x-small", ncols=1 + len(axes.lines) // 6)
 
+
+def _course(panels: list[Axes], recording: Recording, answer: Answer) -> None:
+    """The first output, the DKF's estimates and its residual."""
+    (signal, *middle, residual), output = panels, answer.outputs[0]
+    columns = answer.columns(recording.ts, recording.start_s)
     time = recording.start_s + recording.ts * np.arange(len(output.values))
     signal.plot(*_outline(time, output.values), linewidth=0.6)
+    for first, last in () if answer.trusted is None else runs(answer.trusted):
+        signal.axvspan(time[first], time[last - 1], color="C2", alpha=0.2)
     stated = output.unit and output.unit not in output.name
     label = f"{output.name}\n({output.unit})" if stated else output.name
     signal.set_ylabel(label[:60], parse_math=False)
-    for each, (name, result) in zip(middle, estimates.items(), strict=True):
+    for each, name, result in zip(middle, Estimate._fields, answer.main.estimate, strict=False):
+        assert result
         _estimate(each, columns["time_s"], columns[name], answer.weights, result)
         each.set_ylabel(name.replace("_hz", " (Hz)").replace("_", " "))
     middle[0].legend(loc="upper right", ncols=2)
@@ -122,6 +117,50 @@ def draw(path: Path, recording: Recording, output: Channel, answer: Answer) -> P
     reach = tracking.quantiles(np.abs(columns["residual"]), 1.0 * (answer.weights > 0), (0.99,))[0]
     if reach > 0:
         residual.set_ylim(-2.5 * reach, 2.5 * reach)
-    for each in (signal, *middle, residual):
+    for each in panels:
         each.set_xlim(time[0], time[-1])
+
+
+def draw(path: Path, recording: Recording, answer: Answer) -> Path:
+    """Frequency runs along the left column, and time along the right. Shapes come below."""
+    vectors = {"shape": answer.outputs, "participation": answer.inputs * bool(answer.survey.link)}
+    vectors = {field: channels for field, channels in vectors.items() if len(channels) > 1}
+    rows = 4 + bool(answer.main.estimate.static_gain)
+    figure, axes = figures.panels(recording.path.name, rows + bool(vectors), 2, share_x=False)
+    left, diagram = axes[: 2 * rows : 2], answer.survey.diagram
+    _course(axes[1 : 2 * rows : 2], recording, answer)
+    if answer.response:
+        left[1:-2] = [_joined(left[1:-2])]
+        _spectrum(left[0], answer, recording.ts)
+        _response(left[1:], answer.response, recording.ts)
+        low, high = left[0].get_xlim()
+        low = max(low, answer.modes[0].estimate.frequency_hz.value / 30)
+        for each in left:
+            each.set(xscale="log", xlim=(low, high))
+        left[0].set_xlabel("")
+    elif diagram:
+        diagram.draw(_joined(left))
+    else:
+        _spectrum(_joined(left), answer, recording.ts)
+    below = axes[2 * rows :]
+    below = [_joined(below)] if len(vectors) == 1 else below
+    for each, (field, channels) in zip(below, vectors.items(), strict=True):
+        _shapes(each, answer, field, channels)
+    # Fixed margins, since working them out takes as long as all the drawing.
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        0.07, 0.07, 0.985, 0.94, 0.3 if diagram else 0.19, 0.36 if vectors else 0.22
+    )
     return figures.save(figure, path)
+
+
+def _joined(panels: list[Axes]) -> Axes:
+    """The first panel, grown over the others."""
+    places = [each.get_subplotspec() for each in panels]
+    assert places[0] and places[-1]
+    panels[0].set_subplotspec(
+        SubplotSpec(places[0].get_gridspec(), places[0].num1, places[-1].num2)
+    )
+    for each in panels[1:]:
+        each.remove()
+    return panels[0]

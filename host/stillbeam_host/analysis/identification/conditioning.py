@@ -27,6 +27,10 @@ class Steps(NamedTuple):
     first: float
     settling: int  # steps in which the band-pass filter's start still shows
 
+    @property
+    def rows(self) -> np.ndarray:
+        return self.first + self.factor * np.arange(len(self.y))
+
 
 def delayed(u: np.ndarray, samples: float) -> np.ndarray:
     if not samples:
@@ -70,8 +74,7 @@ def _input(u: np.ndarray, reading: Reading, angle: float, factor: int) -> np.nda
 
 def prepare(
     y: np.ndarray,
-    u: np.ndarray | None,
-    reading: Reading | None,
+    driven: tuple[np.ndarray, Reading] | None,
     angle: float,
     band: tuple[float, float] | None,
 ) -> Steps:
@@ -82,7 +85,7 @@ def prepare(
         if np.isfinite(thinned).sum() < len(thinned) / 4:  # each gap takes a window with it
             thinned = _decimated(stretches.filled(y), factor)
         y = thinned
-    driving = np.zeros(len(y)) if u is None or not reading else _input(u, reading, angle, factor)
+    driving = _input(*driven, angle, factor) if driven else np.zeros(len(y))
     settling = 0
     if band:
         edges = (band[0] * factor, band[1] * factor)
@@ -96,8 +99,10 @@ def following(steps: Steps, angles: np.ndarray, typical: float) -> Steps:
 
     No fixed band can hold such a mode and keep out a neighbour, which pulls any estimate its way.
     """
-    width = min(round(_FOLLOWING_CYCLES * 2 * math.pi / typical), len(angles) // 2) | 1
-    centre = ndimage.median_filter(np.nan_to_num(angles.astype(float), nan=typical), width)
+    angles = np.nan_to_num(angles.astype(float), nan=typical)
+    slowest = np.clip(np.quantile(angles, 0.2), typical / 2, typical)
+    width = min(round(_FOLLOWING_CYCLES * 2 * math.pi / slowest), len(angles) // 2) | 1
+    centre = ndimage.median_filter(angles, width)
     carrier = np.exp(1j * np.cumsum(centre))
     window = signal.windows.hann(width)
     slow = signal.oaconvolve(stretches.filled(steps.y) / carrier, window / window.sum(), "same")

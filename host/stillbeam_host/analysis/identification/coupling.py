@@ -3,6 +3,7 @@
 Only what all the readings that fit about equally well agree on is reported.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from .estimates import Value
 from .readings import Reading, Readings, Trial
 
 _POOR, _USELESS = 0.03, 0.3  # the error of a reading, as a share of the response
+_DECISIVE = 4  # one reading's misfit over another's
 
 
 class Coupling(NamedTuple):
@@ -72,29 +74,48 @@ def _variances(fit: ModalFit, readings: Readings, near: list[Trial]) -> tuple[np
     return gain_variance, delay_variance
 
 
-def of(fit: ModalFit, main: int, given: str | None, hint: str | None) -> Coupling:
-    """`given` is the sensor that the user names, and `hint` the one that the file's unit does."""
-    readings = Readings(fit, lenient=False)
+def _sharpened(fit: ModalFit, tied: list[Trial]) -> list[Trial]:
+    """In a clean record, the small phase that damping adds can decide between the kinds."""
+    if len({each.reading.derivative for each in tied}) == 1:
+        return tied
+    exact = Readings(fit, tolerance=0)
+    excess = np.array([exact.excess(exact.settled(each.reading)) for each in tied])
+    return list(itertools.compress(tied, excess < _DECISIVE * (excess.min() + 10)))
+
+
+def of(fit: ModalFit, main: int, named: str | None, moved: bool, ts: float) -> Coupling:
+    """`named` is the sensor that the user or the unit names. A `moved` input is itself a motion."""
+    readings = Readings(fit)
     trials = readings.all()
     if readings.error(trials[0]) > _POOR:
         readings = Readings(fit, lenient=True)
         trials = readings.all()
     hidden, integrates = _slow_part(fit)
+    tied, doubts, assumed = _sharpened(fit, readings.tied(trials)), [], False
+    needs_feedthrough = all(each.reading.feedthrough for each in tied)
+
+    # A displacement that comes before its cause is none, if another reading needs no delay.
+    displaced = [each.reading.delay for each in tied if not each.reading.derivative]
+    if any(each.reading.derivative and not each.reading.delay for each in tied):
+        displaced = [delay for delay in displaced if delay > -0.05]
 
     def kinds(trial: Trial) -> set[str]:
-        found = {SENSORS[each] for each in trial.sensors()}
+        found = {SENSORS[each] for each in trial.sensors(needs_feedthrough)}
+        # Any displacement that needs no feedthrough is also some free body's acceleration.
+        if trial.reading.derivative == 2 and (named == SENSORS[2] or not displaced):
+            found.add(SENSORS[2])
         # The position of what moves at a commanded speed looks like a free body's velocity.
         return found | {SENSORS[0]} if integrates and "velocity" in found else found
 
-    tied, doubts, assumed = readings.tied(trials), [], False
     possible = set().union(*map(kinds, tied))
-    if named := given or (hint if hint in possible else None):
+    if named and not moved:
         if named not in possible:
             doubts.append(
-                f"the output does not follow the input as a {named} does, but as a "
-                f"{' or '.join(sorted(possible))}: check --sensor"
+                f"the output does not follow the input as {named} does, but as "
+                f"{' or '.join(sorted(possible))}: check --sensor and the column's unit"
             )
-        tied = readings.tied([each for each in trials if named in kinds(each)] or trials)
+        suiting = [each for each in tied if named in kinds(each)]
+        tied = suiting or readings.tied([each for each in trials if named in kinds(each)] or trials)
         possible = {named}
     if lines_of_tone(fit).any() and len(possible) > 1:
         plain = [
@@ -115,14 +136,14 @@ def of(fit: ModalFit, main: int, given: str | None, hint: str | None) -> Couplin
     best, error, sensor = near[0], readings.error(near[0]), None
     # A misfit that all readings share speaks less against the best one's delay than its kind.
     sure_of_delay = all(alike(each, shortest) for each in readings.tied(tied, 0.15))
-    if error > _USELESS and not given:
-        sure_of_delay = False
-        doubts.append(
-            "no kind of sensor with a plain delay describes the response, so there is no gain: "
-            "see the figure, or name the kind with --sensor"
-        )
-    elif len(possible) == 1:
-        (sensor,) = possible
+    if error > _USELESS:
+        sensor, sure_of_delay = named, False
+        doubts = doubts or [
+            "no kind of sensor with a plain delay describes the response, so there is no gain "
+            "and no delay: see the figure"
+        ]
+    elif len(possible) == 1 or moved:
+        sensor = named if moved else min(possible)
         if not sure_of_delay:
             sure_of_delay = named is not None
             doubts.append(
@@ -130,9 +151,14 @@ def of(fit: ModalFit, main: int, given: str | None, hint: str | None) -> Couplin
                 f"opposite gain, so {'the shortest was taken' if named else 'neither is given'}: "
                 "drive a wider band" + ", or take the shortest with --sensor" * (not named)
             )
+    elif possible == {SENSORS[0], SENSORS[2]} and sure_of_delay:
+        doubts.append(
+            "the data cannot tell a displacement with crosstalk from the motion of a free body "
+            "or over a base, so there is no gain: name the kind with --sensor"
+        )
     elif not integrates:
         choices = ", or ".join(
-            f"{kind} {'with no delay' if abs(late) < 0.5 else f'{late * fit.ts:.3g} s late'}"
+            f"{kind} {'with no delay' if abs(late) < 0.5 else f'{late * ts:.3g} s late'}"
             for kind in SENSORS
             for late in [each.reading.delay for each in tied if kind in kinds(each)][:1]
         )

@@ -48,13 +48,21 @@ class Trial(NamedTuple):
     sigmas: np.ndarray  # of the gains, then of the delay
     step: float  # by which `early` should grow
 
-    def sensors(self) -> set[int]:
-        """Beside a feedthrough, a displacement and an acceleration differ in which end is zero."""
+    def sensors(self, needs_feedthrough: bool) -> set[int]:
+        """Beside a feedthrough, a displacement and an acceleration differ in which end is zero.
+
+        A free body's acceleration is zero at neither, and at rest is less than a mode's share.
+        The motion of a top over that of its base is such an acceleration, but for its unit.
+        """
         derivative = self.reading.derivative
         own, other = abs(self.feedthrough), abs(self.gains.sum() + self.feedthrough)
-        if derivative == 1 or own <= 0.5 * other:
+        if derivative == 1 or not own:
             return {derivative}
-        return {2 - derivative} if other < 0.5 * own else {0, 2}
+        at_rest, beyond = (other, own) if derivative == 0 else (own, other)
+        if at_rest < 0.5 * beyond:
+            return {2}
+        cancelled = needs_feedthrough and at_rest < 0.6 * np.abs(self.gains).max()
+        return {0} if at_rest > 2 * beyond and not cancelled else {0, 2}
 
 
 def mode_response(pole: complex, reading: Reading, angle: np.ndarray) -> np.ndarray:
@@ -74,10 +82,11 @@ class Readings:
     """Fits readings to the lines of a modal fit.
 
     A `lenient` one looks only around the lowest mode, and lets the higher ones have any phase,
-    as they do behind an amplifier and a filter.
+    as they do behind an amplifier and a filter. `tolerance` is a share of the response.
+    Only the first input is read.
     """
 
-    def __init__(self, fit: ModalFit, lenient: bool) -> None:
+    def __init__(self, fit: ModalFit, lenient: bool = False, tolerance: float = _TOLERANCE) -> None:
         channel, record = fit.channel, fit.channel.record
         solution = channel.solution
         self.poles, self.lag = np.log(fit.poles), fit.lag
@@ -89,19 +98,19 @@ class Readings:
 
         index = telling_lines([channel], solution.shape, _LINES)[0].index
         angle, variance = record.angle[index], channel.variance.copy()
-        response = solution.response(record.back[index])[0]
+        response, *further = solution.response(record.back[index])
         # Not at an antiresonance's own depth, which any small error fills in.
         level = ndimage.maximum_filter1d(np.abs(response), 15) * np.abs(record.delayed(0)[0, index])
-        tolerance = _TOLERANCE + lenient * 0.03 * (angle / self.lowest) ** 2
-        variance[index] += (tolerance * level) ** 2
+        variance[index] += ((tolerance + lenient * 0.03 * (angle / self.lowest) ** 2) * level) ** 2
         self.lines = lines = record.lines(index, variance)
         free = Regressors(solution.shape, lines)
         ends = np.array([lines.weight + 0j, lines.weight * lines.back]).view(float)
         self.free = np.vstack([free.rows[solution.shape.free], ends])
         self.inverse = solve(self.free @ self.free.T, self.free)
-        self.target = self._without_free(lines.y.view(float))
+        own = lines.y - sum(map(np.multiply, further, record.delayed(0)[1:, index])) * lines.weight
+        self.target = self._without_free(own.view(float))
         coefficients = free.solution.coefficients[solution.shape.free]
-        self.driven = lines.y - (coefficients @ free.rows[solution.shape.free]).view(complex)
+        self.driven = own - (coefficients @ free.rows[solution.shape.free]).view(complex)
         self.least_cost = free.solution.cost + (len(free.rows) - len(self.free)) / 2
         self.signal = max(float(np.vdot(self.driven, self.driven).real) - free.solution.cost, 1.0)
         self._inputs: dict[int, np.ndarray] = {}
@@ -153,7 +162,7 @@ class Readings:
             float(2 * covariance[-1] @ (rows @ error)),
         )
 
-    def _settled(self, reading: Reading) -> Trial:
+    def settled(self, reading: Reading) -> Trial:
         best = self.trial(reading, False)
         for _ in range(4):
             early = best.reading.early + np.clip(best.step, -self.period / 16, self.period / 16)
@@ -204,7 +213,7 @@ class Readings:
             starts |= {(True, math.ceil(delay - 0.5 + either)) for either in (-0.3, 0.3)}
             for held, rows in sorted(starts):
                 early = float(np.clip(rows - delay + 0.5 * held, 0, 1))
-                trials.append(self._settled(Reading(derivative, feedthrough, held, rows, early)))
+                trials.append(self.settled(Reading(derivative, feedthrough, held, rows, early)))
         trials = [each for each in trials if each.reading.delay > -max(3.6, self.period / 12)]
         return sorted(trials, key=lambda each: each.score)
 

@@ -17,11 +17,10 @@ _NEIGHBOURS = 10
 
 
 class Scaled(NamedTuple):
-    """`values * scale + centre` is the channel again. NaN marks what is missing or set aside."""
+    """A column for each channel, about its mean. NaN marks what is missing or set aside."""
 
     values: np.ndarray
-    centre: float
-    scale: float
+    scales: np.ndarray
 
 
 def runs(mask: np.ndarray) -> np.ndarray:
@@ -68,15 +67,16 @@ def _spikes(values: np.ndarray) -> np.ndarray:
     return found
 
 
-def _scaled(values: np.ndarray) -> Scaled:
-    centre = float(np.nanmean(values))
-    values = values - centre
-    scale = float(np.nanmax(np.abs(values)))
-    values /= scale
-    return Scaled(values, centre, scale)
+def scaled(channels: list[Channel]) -> Scaled:
+    """Channels of one unit share a scale, so that their energies can be added."""
+    values = np.array([each.values - np.nanmean(each.values) for each in channels])
+    sizes, units = np.nanmax(np.abs(values), axis=1), [each.unit for each in channels]
+    scales = (np.equal.outer(units, units) * sizes).max(axis=1)
+    values /= scales[:, None]
+    return Scaled(values.T, scales)
 
 
-def output(channel: Channel, warnings: list[str]) -> Scaled:
+def _believed(channel: Channel, warnings: list[str]) -> Channel:
     values = channel.values
     if not is_constant(channel) and (spikes := _spikes(values)).any():
         values = np.where(spikes, np.nan, values)
@@ -86,22 +86,26 @@ def output(channel: Channel, warnings: list[str]) -> Scaled:
             f"{channel.name} is constant, so there is nothing to identify: "
             "check the sensor, --output, --start and --end"
         )
-    scaled = _scaled(values)
-    clipped = _at_upper_rail(scaled.values) | _at_upper_rail(-scaled.values)
+    values = values - np.nanmean(values)
+    clipped = _at_upper_rail(values) | _at_upper_rail(-values)
     if clipped.any():
         warnings.append(
             f"{channel.name} is clipped in {clipped.sum()} samples, which can bias the damping: "
             "widen the sensor's range or excite less"
         )
         if clipped.sum() < np.isfinite(values).sum() / 2:
-            scaled.values[clipped] = np.nan
-    return scaled
+            values[clipped] = np.nan
+    return channel._replace(values=values)
 
 
-def input_(channel: Channel | None, warnings: list[str]) -> Scaled | None:
-    if channel and is_constant(channel):
-        warnings.append(
-            f"too little excitation to find a gain: the input {channel.name} is constant"
-        )
-        return None
-    return _scaled(channel.values) if channel else None
+def outputs(channels: list[Channel], warnings: list[str]) -> Scaled:
+    return scaled([_believed(each, warnings) for each in channels])
+
+
+def inputs(channels: list[Channel], warnings: list[str]) -> list[Channel]:
+    """Those that vary."""
+    warnings += [
+        f"too little excitation to find a gain: the input {each.name} is constant"
+        for each in filter(is_constant, channels)
+    ]
+    return [each for each in channels if not is_constant(each)]

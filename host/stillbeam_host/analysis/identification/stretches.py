@@ -10,7 +10,7 @@ from .screening import runs
 _BRIDGED_CYCLES = 0.4
 _CONTEXT_CYCLES = 0.75  # either side of a missing sample
 _FEWEST_CYCLES = 4
-_MOST_STRETCHES = 12
+_MOST_STRETCHES = 6
 _BLOW = 3  # times the largest of the cycles before
 _CYCLES_BEFORE = 4
 _IMPULSIVE = 20  # standard deviations
@@ -20,6 +20,8 @@ _NEGLIGIBLE = 0.02  # of the strongest stretch's energy, or of the largest ampli
 
 def filled(values: np.ndarray) -> np.ndarray:
     """With straight lines across every gap."""
+    if values.ndim > 1:
+        return np.column_stack([filled(each) for each in values.T])
     missing = np.isnan(values)
     if not missing.any():
         return values
@@ -59,7 +61,7 @@ def bridged(values: np.ndarray, angle: float) -> np.ndarray:
     return values
 
 
-def _between_blows(y: np.ndarray, cycle: int) -> list[tuple[int, int]]:
+def between_blows(y: np.ndarray, cycle: int) -> list[tuple[int, int]]:
     """Each begins at a blow's peak, and ends before the next or soon after it has died away."""
     blocks = y[: len(y) // cycle * cycle].reshape(-1, cycle)
     if len(blocks) < 2 * _FEWEST_CYCLES:
@@ -81,14 +83,18 @@ def _between_blows(y: np.ndarray, cycle: int) -> list[tuple[int, int]]:
     return found
 
 
-def is_impulsive(u: np.ndarray) -> bool:
-    return bool(np.ptp(u) > _IMPULSIVE * u.std())
+def is_impulsive(u: np.ndarray, angle: float) -> bool:
+    """Whether the input is blows, and not bursts of shaking between long rests."""
+    size = np.abs(u - np.median(u))
+    loud = ndimage.maximum_filter1d(size > size.max() / 4, round(2 * math.pi / angle))
+    brief = np.ptp(runs(loud), axis=1).max(initial=0) * angle < 2 * math.pi * 2.5
+    return bool(brief and np.ptp(u) > _IMPULSIVE * u.std())
 
 
 def between_surprises(y: np.ndarray, u: np.ndarray, angle: float) -> np.ndarray:
     """False where `y` does what neither its past nor the input foretells."""
     good, cycle = np.ones(len(y), bool), max(round(2 * math.pi / angle), 4)
-    if is_impulsive(u) or len(y) < 2 * _FEWEST_CYCLES * cycle:  # the blows were recorded
+    if is_impulsive(u, angle) or len(y) < 2 * _FEWEST_CYCLES * cycle:  # the blows were recorded
         return good
     size = max(cycle // 8, 1)
     y, u = (each[: len(each) // size * size].reshape(-1, size).mean(axis=1) for each in (y, u))
@@ -141,10 +147,10 @@ def choose(y: np.ndarray, angle: float) -> list[slice]:
     """The strongest stretches of an output that has been bridged. If none is long enough, all."""
     cycle = max(round(2 * math.pi / angle), 4)
     whole = [(a, b) for a, b in runs(np.isfinite(y)) if b - a >= _FEWEST_CYCLES * cycle]
-    whole = sorted(whole, key=lambda each: each[0] - each[1])[: 20 * _MOST_STRETCHES]
+    whole = sorted(whole, key=lambda each: each[0] - each[1])[: 40 * _MOST_STRETCHES]
     split = []
     for a, b in whole:
-        parts = _between_blows(y[a:b], cycle)
+        parts = between_blows(y[a:b], cycle)
         split += [(a + c, a + d) for c, d in parts if d - c >= _FEWEST_CYCLES * cycle]
     for option in (split, whole):
         energy = np.array([y[a:b].var() * (b - a) for a, b in option])

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import fft
 
 from .channel import Channel
 from .least_squares import Shape
-from .record import Record
+from .record import Band, Record
 
 WINDOW = 32  # lines
 MOST_WINDOWS = 400
+MOST_TOGETHER = 6  # poles in a cluster
 AROUND, MOST_AROUND = 6, 600  # a pole's own lines: within so many of its widths, and at most
 
 
@@ -128,6 +130,34 @@ def loudest_peak(record: Record, residual: np.ndarray) -> list[complex]:
         return []
     lines = np.count_nonzero(near > power[top] / 2)
     return [complex(-lines / 2, min(top, len(power) - 1.5)) * record.spacing]
+
+
+def cluster_at(record: Record, top: int, lines: int, delay: int) -> tuple[Band, list[complex]]:
+    """A band around a peak so many lines wide, and all its poles. Each hides the others as noise.
+
+    They are the roots of D in D y = N u + T, by Sanathanan and Koerner's iteration.
+    """
+    index = top + (1 + lines // 4) * np.arange(-WINDOW, WINDOW + 1)
+    index = index[(index > 0) & (index < len(record.y))]
+    index, y, fits = index[record.used[index]], record.y, []
+    middle, half = (index[-1] + index[0]) / 2, np.ptp(index) / 2
+    for order in range(min(MOST_TOGETHER + 1, len(index) // (2 * len(record.u) + 4) - 1)):
+        powers = chebyshev.chebvander((index - middle) / half, order + 1).T
+        smooth = [each * powers for each in (*record.delayed(delay)[:, index], 1)]
+        terms, below = np.vstack([y[index] * powers[:order], *smooth]), np.ones(len(index))
+        for _ in range(5):
+            found, left = _regress(
+                [*(terms / below)[:, None]], (y[index] * powers[order] / below)[None]
+            )
+            denominator = np.r_[-found[0, :order], 1]
+            below = np.abs(denominator @ powers[: order + 1]) + 1e-9
+        fits.append((left[0], chebyshev.chebroots(denominator)))
+    least = min((left for left, _ in fits), default=0)
+    roots = next((roots for left, roots in fits if left < 2 * least), np.zeros(0))
+    roots = roots[(np.abs(roots.real) < 0.85) & (np.abs(roots.imag) < 0.3)] * half
+    poles = (1j * (middle + roots.real) - np.abs(roots.imag)) * record.spacing
+    band = (middle - 0.85 * half) * record.spacing, (middle + 0.85 * half) * record.spacing
+    return band, list(poles) if fits and least < fits[0][0] / 8 else []
 
 
 def tone_candidate(

@@ -92,7 +92,10 @@ class Forced:
         return Forced(self.channel, self.index, shape, zeros, self.levels + np.clip(levels, -2, 2))
 
     def plus(self, pole: complex, zero: complex) -> "Forced":
-        shape = self.fitted.shape.plus(pole, 1)
+        """Steady tones on the new peak only stood in for its largest lines."""
+        shape, spacing = self.fitted.shape.plus(pole, 1), self.channel.record.spacing
+        apart = np.abs(shape.tones - pole.imag) > 3 * abs(pole.real) + 3 * spacing
+        shape = replace(shape, tones=shape.tones[apart])
         return Forced(self.channel, self.index, shape, np.r_[self.zeros, zero], self.levels)
 
     def without(self, at: int) -> "Forced":
@@ -139,7 +142,7 @@ def _log_gain(roots: np.ndarray, back: np.ndarray, spacing: float) -> tuple[np.n
 
 def with_forces(search: Search, most_poles: int) -> Forced | None:
     """The joint fit; None if the modes ring no noise. It is for one input and one sensor."""
-    if len(search.u) * len(search.channels) > 1:
+    if len(search.u) * len(search.channels) > 1 or search.free:
         return None
     channel, record, shape = search.channels[0], search.record, search.shape
     used = record.used
@@ -168,7 +171,8 @@ def with_forces(search: Search, most_poles: int) -> Forced | None:
         else:
             break
     while True:
-        weak = np.flatnonzero(best.fitted.evidence()[: len(best.zeros)] < 10 * search.pole_price)
+        whole = best.fitted.evidence()[len(best.zeros) :][: len(best.zeros)]
+        weak = np.flatnonzero(whole < 10 * search.pole_price)
         without = [
             each.improved(10) if each.cost < best.cost + 100 * search.pole_price else each
             for each in map(best.without, weak.tolist())

@@ -5,6 +5,7 @@ before the delay `first`, free from there to `start`, and a sum of modes from `s
 
 Each pole is driven by one mix of the inputs, its direction. With the poles and the directions
 given, each sensor is a linear problem of its own, and every mode's residues have rank one.
+In a free decay every direction is zero, and only the poles' free motions are left.
 """
 
 from collections.abc import Sequence
@@ -49,6 +50,11 @@ class Shape:
         count = (self.start - self.first) * self.directions.shape[1]
         return slice(self.free.stop, self.free.stop + count)
 
+    def pairs_of(self, pole: int) -> np.ndarray:
+        """Which complex coefficients are this pole's: its residue, and then its free motions."""
+        blocks = np.arange(2 + len(self.restarts))
+        return pole + len(self.poles) * blocks + len(self.tones) * (blocks > 1)
+
     @cached_property
     def sideways(self) -> np.ndarray:
         """For each pole, the directions at right angles to its own."""
@@ -84,6 +90,12 @@ class Solution:
         return self.coefficients[self.shape.free].view(complex)
 
     @property
+    def sizes(self) -> np.ndarray:
+        """Of each pole at this sensor: its residue or, in a free decay, its amplitude."""
+        free = self.amplitudes[: len(self.shape.poles)]
+        return self.residues if self.shape.directions.any() else free
+
+    @property
     def taps(self) -> np.ndarray:
         """By delay and by input."""
         return self.coefficients[self.shape.taps].reshape(-1, self.shape.directions.shape[1])
@@ -113,6 +125,13 @@ class Solution:
             motion = pair_response(poles[these], self.amplitudes[these], record.back)
             total += motion * np.exp(-1j * row * record.angle)
         return total + pair_response(poles, amplitudes, record.back)
+
+    def alone(self, pole: complex) -> "Solution":
+        """With only the residue and the free motions of the pole that is nearest to this."""
+        at = int(np.abs(self.shape.poles - pole).argmin())
+        shape = replace(self.shape.only(slice(at, at + 1)), tones=np.zeros(0), skirts=())
+        pairs = self.coefficients[: self.shape.free.stop].view(complex)[self.shape.pairs_of(at)]
+        return Solution(replace(shape, first=shape.start), pairs.view(float), self.cost)
 
     def residual(self, record: Record) -> np.ndarray:
         left = record.y - self.driven_part(record) - self.free_part(record)
@@ -235,12 +254,14 @@ class Regressors:
         return slopes @ slopes.T - cross.T @ solve(self.gram, cross), slopes @ self.error
 
     def evidence(self) -> np.ndarray:
-        """What the cost would rise by without each residue, and then each free motion."""
-        inverse = solve(self.gram, np.eye(len(self.gram)))
+        """What the cost would rise by without each residue, each whole pole, and each tone."""
+        inverse, count = solve(self.gram, np.eye(len(self.gram))), len(self.shape.poles)
+        groups: list = [[at] for at in range(count)] + [*map(self.shape.pairs_of, range(count))]
         rises = []
-        for at in range(0, self.shape.free.stop, 2):
-            pair = self.solution.coefficients[at : at + 2]
-            rises.append(pair @ solve(inverse[at : at + 2, at : at + 2], pair))
+        for pairs in groups + [[2 * count + at] for at in range(len(self.shape.tones))]:
+            rows = np.add.outer(np.multiply(pairs, 2), (0, 1)).ravel()
+            own = self.solution.coefficients[rows]
+            rises.append(own @ solve(inverse[np.ix_(rows, rows)], own))
         return np.array(rises)
 
 
@@ -257,10 +278,10 @@ class Joint:
         self.cost = sum(each.cost for each in self.solutions)
         self.equations = len(lines) * len(lines[0].y)
 
-    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """That of all sensors together: for the residues, and for the free motions."""
+    def evidence(self) -> list[np.ndarray]:
+        """That of all sensors together: for the residues, the whole poles, and the tones."""
         rises = np.sum([each.evidence() for each in self.sensors], axis=0)
-        return rises[: len(self.shape.poles)], rises[len(self.shape.poles) :]
+        return np.split(rises, len(self.shape.poles) * np.array([1, 2]))
 
     def covariances(self) -> list[np.ndarray]:
         """For each sensor: of its coefficients, followed by the parameters of `Terms.slopes`."""
@@ -275,7 +296,7 @@ class Joint:
 
 def factor(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lower Cholesky factor of a Gram matrix that is scaled to a unit diagonal; the scale."""
-    scale = np.sqrt(np.abs(np.diag(gram))) + 1e-150
+    scale = np.sqrt(np.abs(np.diag(gram))) + (np.diag(gram) == 0)
     scaled, ridge = gram / np.outer(scale, scale), RIDGE
     while True:
         try:
@@ -333,6 +354,6 @@ def moved(shape: Shape, step: np.ndarray, record: Record) -> Shape:
     return replace(
         shape,
         poles=poles,
-        directions=directions / np.linalg.norm(directions, axis=1, keepdims=True),
+        directions=directions / (np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300),
         tones=np.clip(tones, record.spacing, np.pi - edge),
     )

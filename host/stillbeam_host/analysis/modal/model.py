@@ -45,7 +45,7 @@ class ModalFit:
     slow_residues: np.ndarray
     slow_directions: np.ndarray
     slow_driven: np.ndarray  # whether u moves each of them, rather than a drift
-    driven: np.ndarray  # whether u moves each mode: all do, unless `undriven` ones were asked for
+    driven: np.ndarray  # whether u moves each mode: all do, but in a survey
     lowest: int  # which mode is the structure's lowest: an aliased one may appear below it
     hums: tuple[Hum, ...]
     offset: float

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .candidates import (
+    cluster_at,
     direction_of,
     distinct,
     local_poles,
@@ -18,28 +19,39 @@ from .channel import Channel, telling_lines
 from .delay import TAP_PRICE, best_taps, onset_of_modes, rough_delay, taps_beside_modes
 from .least_squares import Joint, Shape, Solution, refine
 from .noise import noise_floor, noise_with_peaks
-from .record import Band, Lines, Record
+from .record import Band, Lines, Record, inside
 from .twins import lookalikes, twin
 
 SEARCH_LINES, FINAL_LINES = 2000, 12_000
 MOST_TONES = 6
+MOST_CLUSTERS = 3  # in one round
+MOST_POLES, MUCH_LEFT = 36, 0.01  # a survey grows to so many while it leaves this share of energy
 MOST_SKIRTS = 6  # for each mask
 FAINTEST = 3e-4  # of the residual's energy: a real record has no end of fainter peaks
 CLEAR = 30  # the log-likelihood from which local poles are taken together
+BEYOND_DOUBT = 30  # times its price: the other poles cannot move so as to make up for such a one
 
 
 class Search:
-    """The state of a fit. `u` has a row for each input, and `y` one for each sensor."""
+    """The state of a fit. `u` has a row for each input, and `y` one for each sensor.
+
+    `fit_sensors` explains the options. A free decay has no `u`. A unit pulse stands in for it,
+    whose taps take up what is left of the blow.
+    """
 
     def __init__(
         self,
-        u: np.ndarray,
+        u: np.ndarray | None,
         y: np.ndarray,
         earliest: int,
         band: Band,
         restarts: tuple[int, ...],
         masks: tuple[Band, ...] = (),
+        survey: bool = False,
     ) -> None:
+        self.free, self.survey = u is None, survey
+        if u is None:
+            u, earliest = np.eye(1, y.shape[1], 1), -1
         self.u, self.earliest, self.rough = u, earliest, max(earliest, 0)
         record = Record(u, np.zeros(y.shape[1]), self._rows_to_skip(64), band, masks)
         poles, directions = np.zeros(0, complex), np.zeros((0, len(u)), complex)
@@ -54,6 +66,7 @@ class Search:
         self.pole_price = self.tone_price + len(y) * (7 + len(restarts))
         self._refused: list[complex] = []
         self._single: list[complex] = []  # poles that were tried as two
+        self._clustered: set[tuple[int, int]] = set()  # lines, and how many poles were tried there
 
     @property
     def record(self) -> Record:
@@ -83,7 +96,7 @@ class Search:
 
     def price(self, shape: Shape) -> float:
         # A pole that is narrower than a line can fit any one line, and distortion has outliers.
-        unresolved = -shape.poles.real * self.record.size < 1.5
+        unresolved = (-shape.poles.real * self.record.size < 1.5) & (not self.free)
         return float(
             self.pole_price * (len(shape.poles) + 2 * unresolved.sum())
             + self.tone_price * len(shape.tones)
@@ -94,13 +107,24 @@ class Search:
         return fitted.cost + self.price(fitted.shape)
 
     def grow(self, most_poles: int, guess: float | None, progress: Callable[[int], object]) -> None:
-        for done in range(most_poles + MOST_TONES + 2):
+        done = 0
+        while done < most_poles + MOST_TONES + 2:
             if not any(self._accepts(shape) for shape in self._proposals(most_poles, guess)):
                 return
-            progress(done + 1)
+            progress(done := done + 1)
+            if self.survey and len(self.shape.poles) >= most_poles and self._much_is_left():
+                most_poles = min(most_poles + 6, MOST_POLES)
+
+    def _much_is_left(self) -> bool:
+        """Whether peaks are left that would bias their neighbours."""
+        used, shares = self.record.used, []
+        for each in self.channels:
+            left = np.abs(each.residual[used]) ** 2
+            shares.append((left.sum() - 3 * len(left) * np.median(left)) / each.size**2)
+        return max(shares) > MUCH_LEFT
 
     def _plus(self, *poles: complex) -> Shape:
-        directions = np.ones((len(poles), len(self.u)), complex)
+        directions = np.full((len(poles), len(self.u)), complex(not self.free))
         for at, pole in enumerate(poles if len(self.u) > 1 else ()):
             directions[at] = direction_of(self.channels, pole, self.shape.start)[1]
         return self.shape.plus(poles, directions)
@@ -142,6 +166,8 @@ class Search:
             found = [finder(each.record, each.residual, level, delay) for each, level in pairs]
             return distinct([candidate for each in found for candidate in each], record)
 
+        if self.survey and room > -3:
+            yield from self._clusters()
         local = found_by(local_poles, floors, self.rough) if room > 0 else []
         # Half of the room is kept for what shows only once these are fitted.
         if len(clear := fresh(local, CLEAR)[: room // 2]) > 1:
@@ -174,6 +200,28 @@ class Search:
                     yield self._plus(pole)
             if record.used[1] and np.abs(shape.poles).min(initial=1) > 3 * record.spacing:
                 yield self._plus(complex(-0.1, 0.1) * record.spacing)  # an integrator
+
+    def _clusters(self) -> Iterator[Shape]:
+        """The shape with all the poles anew around the loudest peaks that are left."""
+        poles, spacing = self.shape.poles, self.record.spacing
+        for channel in self.channels:
+            power = np.abs(channel.residual) ** 2 * self.record.used
+            found: list[complex] = []
+            replaced = np.zeros(len(poles), bool)
+            least = max(power.max() / 30, 100 * np.median(power[self.record.used]))
+            for _ in range(MOST_CLUSTERS):
+                if power[top := int(power.argmax())] <= least:
+                    break
+                lines = int(np.sum(power[max(top - 100, 0) : top + 100] > power[top] / 2))
+                band, own = cluster_at(channel.record, top, lines, self.rough)
+                these = inside(poles.imag, [band]) & (-poles.real < np.ptp(band) / 4)
+                own = [new for new in own if not any(abs(new - old) < spacing for old in found)]
+                if len(own) > these.sum() and (top, len(own)) not in self._clustered:
+                    self._clustered.add((top, len(own)))
+                    found, replaced = found + own, replaced | these
+                power[inside(self.record.angle, [band])] = power[top] = 0
+            if len(found) > 1:
+                yield self._plus(*found).only(np.r_[~replaced, np.ones(len(found), bool)])
 
     def _splits(self) -> Iterator[Shape]:
         """A second mode on a pole's peak, which another mix of the inputs drives."""
@@ -263,8 +311,7 @@ class Search:
             return fitted
         return min(fitted, refine(shape, fitted.lines, 6, enough=0.3), key=self._score)
 
-    def finish(self) -> Joint:
-        """Prune the model, and fit what is left on many more lines."""
+    def prune(self) -> None:
         for _ in range(30 if any(each.missing.any() for each in self.channels) else 1):
             if self.adopt(refine(self.shape, self.lines(self.shape), 8).solutions) < 0.5:
                 break
@@ -272,8 +319,12 @@ class Search:
         self.rough = rough_delay(self.channels, fitted.solutions, self.earliest)
         fitted = self._pruned(self._with_best_taps(fitted, self.rough), thorough=True)
         self.adopt(fitted.solutions)
-        lines = self.lines(fitted.shape, FINAL_LINES // len(self.channels))
-        fitted = self._without_twins(refine(fitted.shape, lines, 5, enough=0.01))
+
+    def finish(self, steps: int = 5) -> Joint:
+        """Fit the model on many more lines."""
+        lines = self.lines(self.shape, FINAL_LINES // len(self.channels))
+        fitted = refine(self.shape, lines, steps, enough=0.01)
+        fitted = fitted if self.survey else self._without_twins(fitted)
         self.adopt(fitted.solutions)
         variances = [each.variance for each in self.channels]
         return Joint(fitted.shape, self._weighed(lines[0].index, variances))
@@ -294,14 +345,16 @@ class Search:
     def _simpler(self, fitted: Joint, thorough: bool) -> Iterator[Shape]:
         """The shape without a weak pole or tone, with a pole as a tone, or with none that grows."""
         shape, spacing = fitted.shape, self.record.spacing
-        driven, free = fitted.evidence()
+        driven, whole, steady = fitted.evidence()
+        driven = whole if self.free else driven
         doubtful = lookalikes(fitted.sensors) if thorough else []
-        for at in np.flatnonzero(free[len(driven) :][: len(shape.tones)] < 2 * self.tone_price):
+        for at in np.flatnonzero(steady < 2 * self.tone_price):
             yield replace(shape, tones=np.delete(shape.tones, at))
         for at in np.argsort(driven):
             pole, without = shape.poles[at], shape.without(at)
             blunt = -pole.real > min(0.3 * pole.imag, 0.1)
             weak = driven[at] < (10 if thorough else 1) * self.pole_price
+            weak &= whole[at] < BEYOND_DOUBT * self.pole_price
             if weak or (thorough and blunt) or at in doubtful:
                 yield without
             # A sharp pole can catch on one line of a wider peak, and come out growing.
@@ -309,8 +362,10 @@ class Search:
                 yield without.plus(
                     complex(-2 * pole.real - 3 * spacing, pole.imag), shape.directions[at]
                 )
-            steady = -pole.real < 0.6 * spacing and pole.imag > 3 * spacing
-            if steady and driven[at] < 30 * self.pole_price and len(shape.tones) < MOST_TONES:
+            lasting = -pole.real < 0.6 * spacing and pole.imag > 3 * spacing
+            # Until a cluster of modes is fitted, the floor that it raises hides their decay.
+            lasting &= thorough or not self.survey
+            if lasting and driven[at] < 30 * self.pole_price and len(shape.tones) < MOST_TONES:
                 yield replace(without, tones=np.r_[shape.tones, pole.imag])
 
 

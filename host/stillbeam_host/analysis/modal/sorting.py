@@ -31,13 +31,15 @@ class Roles(NamedTuple):
 
 
 def sorted_poles(
-    search: Search, evidence: np.ndarray, most_modes: int, guess: float | None, undriven: bool
+    search: Search, evidence: np.ndarray, most_modes: int, guess: float | None
 ) -> Roles:
     """`evidence` has a row for each sensor, as `Regressors` gives it."""
     record, channels, exponents = search.record, search.channels, search.shape.poles
     count, onset = len(exponents), onset_of_modes(channels)
-    driven = evidence[:, :count].sum(axis=0) > search.tone_price
-    driven &= np.any([_prominent(each, onset) for each in channels], axis=0)
+    of_residues, of_poles, of_tones = np.split(evidence, [count, 2 * count], axis=1)
+    own = of_poles if search.free else of_residues
+    driven = own.sum(axis=0) > search.tone_price
+    driven &= search.free or np.any([_prominent(each, onset) for each in channels], axis=0)
     damping = -exponents.real / np.abs(exponents)
     # At Nyquist lie the poles that mimic a fractional delay of a smooth input.
     swings = (exponents.imag > 1.5 * record.spacing) & (
@@ -46,7 +48,7 @@ def sorted_poles(
     rings = swings & (damping < MOST_DAMPING)
     if not (rings & driven).any():
         rings |= swings & driven & (damping < MOST_DAMPING_ALONE)
-    modes = np.flatnonzero(rings & (driven | undriven))
+    modes = np.flatnonzero(rings & (driven | search.survey))
     pool = np.flatnonzero(rings & driven)
     lowest = pool[lowest_of(exponents[pool], guess)] if len(pool) else -1
     # A mode that is left out limits a controller by the height of its peak.
@@ -54,10 +56,13 @@ def sorted_poles(
     reached = np.linalg.norm(search.shape.directions * record.levels, axis=1)
     height = np.linalg.norm(seen, axis=0) * reached / (np.abs(exponents.real) + 1 / record.size)
     ranked = sorted(modes, key=lambda at: (at != lowest, -height[at]))
-    kept = np.array(sorted(ranked[:most_modes], key=lambda at: abs(exponents[at])), int)
+    kept = np.array(
+        sorted(ranked[: None if search.survey else most_modes], key=lambda at: abs(exponents[at])),
+        int,
+    )
     others = np.setdiff1d(np.arange(count), kept)
     brief = others[exponents[others].real < -BRIEF_DECAY]
-    own = np.c_[evidence[:, :count], evidence[:, 2 * count :][:, : len(search.shape.tones)]]
+    own = np.c_[own, of_tones]
     return Roles(
         onset=onset,
         kept=kept,

@@ -20,7 +20,7 @@ def summary(
     record, solution, exponents = channel.record, channel.solution, shape.poles
     residues, taps = taps_beside_modes(solution, onset)
     strongest = np.abs(shape.directions * record.levels).argmax(axis=1)
-    scale = shape.directions[np.arange(len(exponents)), strongest]
+    scale = shape.directions[np.arange(len(exponents)), strongest] + search.free
     residues, directions = residues * scale, shape.directions / scale[:, None]
     slow = roles.slow[roles.shown[sensor, roles.slow]]
 

@@ -16,17 +16,22 @@ def _parallel(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(abs(np.vdot(first, second)) ** 2 >= ALIKE * lengths**2)
 
 
+def confused(sensors: Sequence[Regressors], a: int, b: int) -> tuple[bool, bool]:
+    """Whether the inputs cannot tell these two poles apart, and whether the sensors cannot."""
+    directions = sensors[0].shape.directions * sensors[0].lines.record.levels
+    seen = np.array([each.solution.sizes * each.lines.weight.mean() for each in sensors]).T
+    return _parallel(directions[a], directions[b]), _parallel(seen[a], seen[b])
+
+
 def _on_one_peak(sensors: Sequence[Regressors]) -> Iterator[tuple[int, bool, bool]]:
     """The later pole of each such pair, and whether the inputs and the sensors confuse the two."""
     shape, record = sensors[0].shape, sensors[0].lines.record
-    directions = shape.directions * record.levels
-    seen = np.array([each.solution.residues * each.lines.weight.mean() for each in sensors]).T
     for (other, first), (at, second) in itertools.combinations(enumerate(shape.poles), 2):
         narrow, wide = sorted(abs(each.real) + record.spacing / 2 for each in (first, second))
         apart = abs(first.imag - second.imag)
         alike = wide < 6 * narrow and apart < min(narrow + wide, DISTINCT * first.imag)
         if first.imag > 3 * record.spacing and (alike or abs(first - second) < 0.7 * narrow):
-            yield at, _parallel(directions[other], directions[at]), _parallel(seen[other], seen[at])
+            yield at, *confused(sensors, other, at)
 
 
 def twin(sensors: Sequence[Regressors]) -> int | None:

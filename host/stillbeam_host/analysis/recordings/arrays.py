@@ -1,7 +1,6 @@
-"""Reads the formats that hold arrays: MATLAB, NumPy, WAV and Stillbeam's own logs."""
+"""Reads the formats that hold arrays: MATLAB, NumPy and WAV."""
 
 import math
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,8 +12,6 @@ from ...errors import UserError
 from . import labels, timing
 from .table import FEWEST_SAMPLES, Column, Table, not_in_time, require_within_limits
 
-_RATE = re.compile(r"fs|sr|rate|sampl(e|ing)_?(rate|freq|frequency)(_hz)?")
-_INTERVAL = re.compile(r"(ts|dt|tinterval|sampl(e|ing)_?(time|period|interval))(_s)?")
 _RIVAL_SHARE = 0.1  # of the longest array's length: anything shorter is not another recording
 
 
@@ -34,11 +31,12 @@ def leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 def stated_sample_time(name: str, array: np.ndarray) -> float | None:
     """If the variable is a sample time or a sample rate."""
-    if array.size == 1 and array.dtype.kind in "iuf" and 0 < array.item() < math.inf:
-        word = labels.folded(name.rpartition(".")[2])
-        if _RATE.fullmatch(word) or _INTERVAL.fullmatch(word):
-            return 1 / array.item() if _RATE.fullmatch(word) else float(array.item())
-    return None
+    if array.size != 1 or array.dtype.kind not in "iuf":
+        return None
+    label = name.rpartition(".")[2]
+    # Either kind of name may go with seconds: a rate is then in samples a second.
+    unit = labels.name_and_unit(label)[1] or "s"
+    return labels.named_sample_time(label, unit, float(array.item()))
 
 
 def columns(path: Path, name: str, array: np.ndarray) -> list[Column]:
@@ -160,10 +158,3 @@ def read_wav(path: Path) -> Table:
         except ValueError:  # 24-bit samples cannot be mapped
             rate, samples = wavfile.read(path)
     return Table(_table(path, samples, None).columns, 1 / rate)
-
-
-def read_log(path: Path) -> Table:
-    from ...log import open_log
-
-    log = open_log(path)
-    return _table(path, {name: log[name] for name in log}, "y")

@@ -115,7 +115,9 @@ def read_functions(path: Path) -> list[dict[str, Any]] | None:
 def read_table(path: Path, sheet: str | None, decimal: str | None, wanted: str | None) -> Table:
     start = _start(path)
     if start.startswith(b"stillbeam-log"):
-        return arrays.read_log(path)
+        from . import logs
+
+        return logs.read(path)
     if start.startswith(_ZIP):
         return _guarded(path, "workbook or NumPy", lambda: _read_zip(path, sheet, decimal, wanted))
     if start.startswith(b"\x93NUMPY"):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import UserError
-from ...support.encoding import open_text
+from ...support.files import open_text
 from . import arrays, labels
 from .table import Column, Table, not_in_time, require_within_limits
 

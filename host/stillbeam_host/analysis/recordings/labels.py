@@ -29,6 +29,12 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|-|1|%|[munμkc]?(m|v|a|n|g|pa|hz|rad|ε|strain)(/[ms].*)?|°.?|deg\w*|volt.*"
     r"|counts?|lsb|in|lbf?|units?"
 )
+_LENGTH = r"([mcuμn]?m|in|inch|mils?|ft)"
+_SENSORS = {
+    "displacement": rf"{_LENGTH}(/m)?|microns?|[uμ][eε]|(u|μ|micro)?strain",
+    "velocity": rf"{_LENGTH}(/s|/sec)|ips",
+    "acceleration": rf"{_LENGTH}(/s2|/sec2|/s/s|s-2)|[muμ]?g|g'?s|m?gal",
+}
 _WITH_UNIT = (
     re.compile(r"(.*?)\s*[(\[{]([^()\[\]]*)[)\]}]"),
     re.compile(r"(.+?)(?:\s*/\s*|\s+in\s+|,\s*)(\S+)"),
@@ -43,6 +49,9 @@ _INCREMENT = re.compile(
     r"\b(?:[xt][ _-]?inc(?:r|rement)?|(?:time[ _])?increment|hresolution|time interval"
     r"|sampl\w*[ _]?(?:interval|period)(?=\W+(?:ch\d\W+)?[\d.]+e-))(?:\W+ch\d)?" + _VALUE
 )
+_RATE_NAME = re.compile(r"f ?s|sr|rate|(sampl\w*|scan) ?(rate|freq|frequency)|abtastrate")
+_INTERVAL_NAME = re.compile(r"t ?s|dt|delta ?t|tinterval|sampl\w* ?(time|period|interval)")
+LONGEST_BARE_STEP = 0.45  # a larger one that has no unit is as likely in milliseconds
 _HERTZ = {"": 1, "hz": 1, "s": 1, "sa": 1, "sps": 1, "samples": 1, "khz": 1e3, "ks": 1e3}
 
 
@@ -62,11 +71,9 @@ def is_unit(text: str) -> bool:
 
 
 def sensor_of(unit: str) -> str | None:
-    """The kind of sensor that a unit of velocity or of acceleration shows."""
-    unit = folded(unit).strip("()[] ")
-    if re.fullmatch(r"(m|mm|cm|in|ft)/(s|sec)(\^|\*\*)?2|(m|mm)/s/s|ms\^?-2|gs?|g's", unit):
-        return "acceleration"
-    return "velocity" if re.fullmatch(r"([mcuμ]?m|in|ft)/(s|sec)|ips", unit) else None
+    """The kind of sensor that the unit shows. Strain counts as displacement."""
+    unit = re.sub(r"[()\[\] ·*^]", "", folded(unit)).replace("\N{MINUS SIGN}", "-")
+    return next((kind for kind, forms in _SENSORS.items() if re.fullmatch(forms, unit)), None)
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
@@ -118,6 +125,17 @@ def matches(choice: str, labels: list[str]) -> list[int]:
         if found := [at for at, label in enumerate(labels) if label and reading(label)]:
             return found
     return []
+
+
+def named_sample_time(label: str, unit: str, value: float) -> float | None:
+    """If a column or a variable with this one value is a sample rate or a sample time."""
+    name, unit = _words(name_and_unit(label)[0]), folded(unit).removesuffix("/s")
+    if not 1e-12 < value < 1e12:
+        return None
+    if _RATE_NAME.fullmatch(name) and unit in _HERTZ:
+        return 1 / (value * _HERTZ[unit])
+    known = time_unit(unit or "s" * (value <= LONGEST_BARE_STEP))
+    return value * SECONDS[known] if known and _INTERVAL_NAME.fullmatch(name) else None
 
 
 def _settings(lines: Iterable[str]) -> Iterator[str]:

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser, flag: str = "file") -> None:
 def read(arguments: argparse.Namespace) -> "Recording":
     from . import reader  # NumPy is slow to import, and --help needs none of it
 
+    wanted = getattr(arguments, "output", None) or getattr(arguments, "reference", None)
     return reader.read(
         arguments.file,
         ts=arguments.ts,
@@ -48,5 +49,5 @@ def read(arguments: argparse.Namespace) -> "Recording":
         end=arguments.end,
         sheet=arguments.sheet,
         decimal=DECIMAL_MARKS.get(arguments.decimal),
-        wanted=getattr(arguments, "output", None) or getattr(arguments, "reference", None),
+        wanted=wanted[0] if isinstance(wanted, list) else wanted,
     )

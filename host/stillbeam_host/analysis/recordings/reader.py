@@ -43,7 +43,12 @@ class Recording:
         self.path = path
         self.warnings = table.warnings
         self._columns = table.columns
+        self._controlled = table.controlled
         numeric = {at: c for at, c in enumerate(table.columns) if c.values is not None}
+        for at, column in list(numeric.items()):
+            if len(numeric) > 1 and (stated := timing.stated_sample_time(column)):
+                table.ts = stated
+                del numeric[at]
         self._rows = max(len(c.values) for c in table.columns if c.values is not None)
         if self._rows < FEWEST_SAMPLES:
             raise UserError(
@@ -83,6 +88,13 @@ class Recording:
     @property
     def samples(self) -> int:
         return self._last - self._first
+
+    @property
+    def controlled(self) -> np.ndarray | None:
+        """For each sample, whether a controller was acting. Only a log says."""
+        if self._controlled is None:
+            return None
+        return self._grid.place(self._controlled.astype(float), self._first, self._last) > 0.5
 
     @property
     def names(self) -> list[str]:
@@ -222,7 +234,7 @@ class Recording:
         y = None if output is None else self._find(output, "--output")
         if input is None:
             called = self._called(_INPUT_NAMES, [at for at in self._signals if at != y])
-            u = called[0] if len(called) == 1 and len(self._signals) > 1 else None
+            u = called[0] if len(called) == 1 else None
         else:
             u = None if labels.folded(input) == NO_COLUMN else self._find(input, "--input")
         if y is None:
@@ -238,7 +250,9 @@ class Recording:
             varying = [at for at in others if _varies(self._columns[at])]
             candidates = self._called(_OUTPUT_NAMES, others) or varying or others[:1]
             if not candidates:
-                raise UserError(f"{self.path} has no column for the output: check the file")
+                raise UserError(
+                    f"{self.path} has no column for the output: check it, or give --output"
+                )
             if len(candidates) > 1:
                 raise UserError(
                     f"{self.path} has several columns that may be the output, "

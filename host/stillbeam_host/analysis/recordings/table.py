@@ -32,6 +32,7 @@ class Table:
     columns: list[Column]
     ts: float | None = None
     warnings: list[str] = field(default_factory=list)
+    controlled: np.ndarray | None = None  # of a log: the rows at which a controller was acting
 
 
 class NotInTime(UserError):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import UserError
-from ...support.encoding import open_text
+from ...support.files import open_text
 from ...support.progress import progress
 from . import cells, header, labels, labview
 from .dialect import COMMENT, SPACES, Dialect, sniff, split
@@ -163,7 +163,12 @@ def parse(path: Path, file: TextIO, characters: int, decimal: str | None) -> Tab
             require_within_limits(path, rows.count, len(dialect.filled))
             bar.update(rows.count - bar.n)
 
+    first_row = split(lines[start], dialect.separator)
     for at, (name, unit) in enumerate(names):
+        # A rate that heads a column of its own has too few cells to count as samples.
+        alone = at not in rows.parts and at < len(first_row)
+        if alone and (found := cells.number(first_row[at], dialect.decimal)):
+            table.ts = labels.named_sample_time(name, found[1] or unit, found[0]) or table.ts
         values = np.concatenate(rows.parts.pop(at)) if at in rows.parts else None
         unit = dialect.units.get(at) or unit
         unreadable = rows.unreadable.get(at, "")
@@ -180,5 +185,5 @@ def parse(path: Path, file: TextIO, characters: int, decimal: str | None) -> Tab
 
 def read(path: Path, decimal: str | None) -> Table:
     with open_text(path) as file:
-        width = {"utf-16": 2, "utf-32": 4}.get(file.encoding[:6], 1)
+        width = {"utf-16": 2, "utf-32": 4}.get(file.encoding[:6].lower(), 1)
         return parse(path, file, path.stat().st_size // width, decimal)

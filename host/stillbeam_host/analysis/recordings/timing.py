@@ -46,6 +46,17 @@ def is_time(column: Column) -> bool:
     return bool(said) and runs_one_way(column)
 
 
+def stated_sample_time(column: Column) -> float | None:
+    """From a column such as `Fs` that holds one value, once or on every row."""
+    if column.values is None:
+        return None
+    head = np.array(column.values[:_PROBE_ROWS], float)
+    values = head[np.isfinite(head) & (head != 0)]  # a matrix pads the column with zeros
+    if not len(values) or values.min() < values.max():
+        return None
+    return labels.named_sample_time(column.name, column.unit, float(values[0]))
+
+
 def is_frequency(column: Column) -> bool:
     """Whether it is the axis of a spectrum."""
     steps = _steps(column)
@@ -102,7 +113,7 @@ def unit_of(
             return unit
     rates = ", ".join(f"{1 / (step * labels.SECONDS[u]):.6g} Hz in {u}" for u in ("s", "ms", "us"))
     doubt = f"does not state the unit of its time column, {label} (the sample rate is {rates})"
-    if step > 0.45:
+    if step > labels.LONGEST_BARE_STEP:
         raise UserError(f"{path} {doubt}: add --time-unit s, ms or us, or give --ts")
     warnings.append(f"the file {doubt}: seconds were assumed; --time-unit s, ms or us decides")
     return "s"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import UserError
-from ...support.encoding import read_text
+from ...support.files import read_text
 from ...support.tables import read_toml
 from ..recordings import formats
 from . import columns, model_files, uff

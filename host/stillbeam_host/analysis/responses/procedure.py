@@ -1,5 +1,6 @@
 """Fits a response or a model, allows for what it cannot tell, and designs the control."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from stillbeam.companion import modal_model
 
 from ...errors import UserError
 from ...rig import Rig
-from ..calibration import Calibration
+from ..calibration import LQR, Calibration
 from ..calibration.procedure import Findings, designed, fitted, guess_hz
 from ..calibration.refusals import require_enough_samples
 from . import record, sampling, state_space
@@ -88,12 +89,18 @@ def _findings(path: Path, rig: Rig, seen: Seen) -> Findings:
 
 
 def _calibrated(
-    path: Path, rig: Rig, seen: Seen, floor: np.ndarray, doubted: np.ndarray, other: np.ndarray
+    path: Path,
+    rig: Rig,
+    seen: Seen,
+    floor: np.ndarray,
+    uncertain: np.ndarray,
+    other: np.ndarray,
+    kinds: Sequence[str],
 ) -> Calibration:
-    """At the places `doubted` of the grid, the margin must also hold on the `other` values."""
+    """At the places `uncertain` of the grid, the margin must also hold on the `other` values."""
     _require_usable_size(path, rig, seen.values, floor)
     findings, count = _findings(path, rig, seen), len(seen.angle)
-    where = np.r_[np.arange(count), doubted]
+    where = np.r_[np.arange(count), uncertain]
     order = np.argsort(where, kind="stable")
     findings = findings._replace(
         plant=replace(findings.plant, noise=floor, hums=hums(rig, floor)),
@@ -102,7 +109,7 @@ def _calibrated(
         coherence=seen.coherence.min(axis=2)[where[order]],
         tones=[],
     )
-    result, shown = designed(rig, findings), np.flatnonzero(order < count)[seen.inside]
+    result, shown = designed(rig, findings, kinds), np.flatnonzero(order < count)[seen.inside]
     arrays = ("frequency_hz", "measured", "fitted", "controlled", "loop", "coherence")
     return replace(result, **{name: getattr(result, name)[shown] for name in arrays})
 
@@ -141,7 +148,12 @@ def _cut_short(path: Path, response: Response, lowest_hz: float, ts: float) -> l
 
 
 def from_response(
-    path: Path, rig: Rig, response: Response, stated: Stated, sampled: bool | None
+    path: Path,
+    rig: Rig,
+    response: Response,
+    stated: Stated,
+    sampled: bool | None,
+    kinds: Sequence[str] = (LQR,),
 ) -> tuple[Calibration, list[str]]:
     """With what it assumes. `sampled` is whether the board's hold is in it, if that is known."""
     band, ts = sampling.excited_band(response), rig.ts
@@ -180,7 +192,7 @@ def from_response(
     above = np.flatnonzero(seen.unknown.any(axis=(1, 2)))
     turns = np.exp(2j * np.pi * above / _DIRECTIONS)[:, None, None]
     other = seen.values[above] + turns * seen.unknown[above]
-    result = _calibrated(path, rig, seen, floor, above, other)
+    result = _calibrated(path, rig, seen, floor, above, other, kinds)
     if response.assumed_unit:
         _require_near_guess(path, rig, result.modes[0]["frequency_hz"], response.assumed_unit)
         assumed.insert(0, response.assumed_unit)
@@ -207,7 +219,7 @@ def _ringing(path: Path, model: StateSpace, ts: float) -> np.ndarray:
 
 
 def from_model(
-    path: Path, rig: Rig, model: StateSpace, stated: Stated
+    path: Path, rig: Rig, model: StateSpace, stated: Stated, kinds: Sequence[str] = (LQR,)
 ) -> tuple[Calibration, list[str]]:
     """With what it assumes."""
     scale, assumed = scales(path, rig, [[""]] * len(model.C), stated)
@@ -220,11 +232,11 @@ def from_model(
     seen = Seen(angle, values, whole, none, whole, none, np.ones(len(angle), bool))
     kind = f"discrete, with a step of {model.ts:g} s" if model.ts else "continuous"
     assumed.append(f"it is {kind} (--ts), and has every mode that matters")
-    doubted = np.arange(0)
+    uncertain = np.arange(0)
     if stated.delay_s is None and model.ts:
         assumed.append("it includes every filter and delay (--delay)")
     elif stated.delay_s is None and model.delay_s is None:
-        doubted, most_ms = np.arange(len(angle)), 1000 * _UNSTATED_DELAY * rig.ts
+        uncertain, most_ms = np.arange(len(angle)), 1000 * _UNSTATED_DELAY * rig.ts
         assumed.append(f"filters and delays that it omits add at most {most_ms:.2g} ms (--delay)")
-    later = (values * np.exp(-1j * _UNSTATED_DELAY * angle)[:, None, None])[doubted]
-    return _calibrated(path, rig, seen, floor, doubted, later), assumed + of_noise
+    later = (values * np.exp(-1j * _UNSTATED_DELAY * angle)[:, None, None])[uncertain]
+    return _calibrated(path, rig, seen, floor, uncertain, later, kinds), assumed + of_noise

@@ -1,1 +1,1 @@
-"""Tunes a force filter's covariances against a reference channel. See docs/tune.md."""
+"""Tunes a force filter's covariances against a reference channel. See docs/structures.md."""

@@ -1,4 +1,14 @@
-"""Nelder-Mead on the error against a reference, in turn with the L-curve for the force."""
+"""Nelder-Mead on the error against a reference, in turn with the L-curve for the force.
+
+1. A coarse grid finds where to begin.
+2. A sweep of Qf gives the L-curve: the error against the force's change from sample to sample.
+   Its corner is the smallest Qf whose error is nearly the least, the smoothest force that fits.
+3. Nelder-Mead scales Q, which keeps its shape, and each sensor's variance after the first.
+4. Steps 2 and 3 alternate until the corner stays put. A filter with no Qf takes step 3 alone.
+
+The search runs each filter with its settled gain, on a record whose gaps are interpolated. The
+errors that the command reports come from the real filter, with the gaps.
+"""
 
 import itertools
 import warnings

@@ -1,6 +1,6 @@
 """`MultiModeEKF` and its `LQR`, with a hum and four tones.
 
-Three and six modes have one channel, and the longest lags of the benches. Twelve crowd a stage with
+Three and six modes have one channel, and a cantilever's longest lags. Twelve crowd a stage with
 three sensors and two actuators, whose lowest mode has ten samples a period.
 """
 

@@ -12,16 +12,16 @@ import numpy as np
 import stillbeam
 from stillbeam import RLS, KalmanFilter, ModalControl, Model
 
-from ...models import response
-from ...simulation.scenarios.structures import plants
+from ...models import Beam, response
 from .. import Watch
 
-STEPS, DROPPED = 30, 20
-Q, R, QF = [1e-20, 1e-12] * 2, plants.FLEXURE_NOISE, 1e-4
+STEPS, DROPPED, TS = 30, 20, 1e-4
+Q, R, QF = [1e-20, 1e-12] * 2, np.array([1.095e-16, 0.0587]), 1e-4
 
 
 def _model() -> Model:
-    plain = plants.flexure()
+    flexure = Beam(0.1, 12.7e-3, 0.4e-3, 205e9, 7850, tip="guided", tip_mass=0.05)
+    plain = flexure.model(TS, 2, [("strain", 0.0), ("acceleration", 0.1)], forces=[0.1])
     return Model(plain.A, plain.G, plain.C, plain.H, ts=plain.ts, G=plain.G, H=plain.H)
 
 
@@ -43,7 +43,7 @@ def _case(name: str, *arguments: Any) -> Callable[[Watch], None]:
 
 
 def _rls(watch: Watch) -> None:
-    _drive(watch(RLS(plants.FLEXURE_TS, 2, sensors=2, engine="thumb")))
+    _drive(watch(RLS(TS, 2, sensors=2, engine="thumb")))
 
 
 def _modal(watch: Watch) -> None:

@@ -52,7 +52,7 @@ class Excitation(NamedTuple):
     def tap_settings(self) -> tuple[list[int], int, list[int]]:
         """What `Tap.prepare` takes after its ring."""
         limits = [code for each in self._limits() for code in each]
-        return list(self.state()), self.samples, self.shifts + limits
+        return list(self.state()), self.samples, limits
 
     def in_units(self, written: ArrayLike, readings: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """u and y, from the codes of one sample after another."""
@@ -85,7 +85,7 @@ def uncontrolled(rig: rigs.Rig, seconds: float | None = None) -> Excitation:
     if not rig.actuators:
         raise UserError("the rig has no [[actuator]] to shake the structure with: add one")
     parts = rigs.Assembly(rig, "numpy").components.values()
-    guesses = [each.guess_hz for each in parts if hasattr(each, "guess_hz")]
+    guesses = [each.guess_hz for each in parts if getattr(each, "guess_hz", 0)]
     period = 1 / (min(guesses) * rig.ts) if guesses else _SAMPLES_A_PERIOD
     samples = max(round(seconds / rig.ts if seconds else PERIODS * period), 1)
     if samples > _MOST_SAMPLES:

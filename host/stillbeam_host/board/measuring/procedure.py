@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ... import rig as rigs
-from ...analysis.calibration import Calibration, calibrate
+from ...analysis.calibration import LQR, Calibration, calibrate
 from ...analysis.calibration.closed_loop import ClosedLoop, closed_loop
 from ...errors import UserError
 from . import excitation
@@ -28,8 +28,10 @@ class Outcome(NamedTuple):
     assumed: Sequence[str] = ()
 
 
-def designed(rig: rigs.Rig, measured: Measurement, warnings: list[str]) -> Outcome:
-    calibration = calibrate(rig, measured.u, measured.y)
+def designed(
+    rig: rigs.Rig, measured: Measurement, warnings: list[str], kinds: Sequence[str] = (LQR,)
+) -> Outcome:
+    calibration = calibrate(rig, measured.u, measured.y, kinds)
     made = rigs.from_table(calibration.table, "the calibrated rig", rig.folder)
     return Outcome(calibration, made, [*warnings, *calibration.warnings])
 
@@ -39,6 +41,7 @@ def from_shaking(
     measure: Measure,
     seconds: float | None = None,
     keep: Callable[[Measurement], None] = lambda _: None,
+    kinds: Sequence[str] = (LQR,),
 ) -> Outcome:
     """`keep` gets the record before anything can refuse it."""
     shaking = excitation.uncontrolled(rig, seconds)
@@ -50,13 +53,13 @@ def from_shaking(
             " docs/safety.md has the causes"
         )
     if len(measured.y) == shaking.samples:
-        return designed(rig, measured, [])
+        return designed(rig, measured, [], kinds)
     cut = (
         f"the link could not carry {1 / rig.ts:g} samples a second, so the record ended after"
         f" {len(measured.y) * rig.ts:.3g} s"
     )
     try:
-        return designed(rig, measured, [cut])
+        return designed(rig, measured, [cut], kinds)
     except UserError:
         raise UserError(f"{cut}, which is too soon: lengthen ts, or use a board with USB") from None
 

@@ -16,7 +16,7 @@ from ...support.progress import progress
 from .. import facts as board_facts
 from .. import install, watchdog
 from ..link import Link
-from ..packaging import library, package, rewriting
+from ..packaging import folding, library, package, rewriting
 from ..packaging.generator import RigModule
 from ..scripts import script
 
@@ -39,6 +39,7 @@ def _files(rig: Rig, target: library.Target, watched: bool) -> dict[str, bytes]:
     module = RigModule(assembly, target.engine, target.machine, tapped=True)
     tree = rewriting.other_code(module.source, inside=True)
     trees = library.needed(_imported_at_once(tree), [], target)
+    folding.fold(trees, tree)
     files = library.printed({"__init__": trees.pop("__init__")}, target)
     kernels = library.generated(module.kernels, target.engine, target)
     files |= sorted(kernels.items(), key=lambda item: -len(item[1]))
@@ -78,7 +79,7 @@ def visiting(link: Link, rig: Rig) -> Iterator[None]:
     if facts.running:
         link.run(_STOP)
     if watched:
-        at_rest.append(watchdog.feeding_statement(link, facts, rig.profile.chip.timer))
+        at_rest.append(watchdog.feeding_statement(link, facts, rig.profile.chip))
         watchdog.lengthen(link)
 
     def reset() -> None:

@@ -1,17 +1,19 @@
-"""Whether a rig fits CircuitPython on an STM32F405, in heap and in time.
+"""Estimates of the time that a rig's tick takes on its board, and of its heap on CircuitPython.
 
-When its heap is full, CircuitPython adds all the memory that is left, and on this chip some of
+When its heap is full, CircuitPython adds all the memory that is left, and on an STM32F405 some of
 that is the C stack. So the heap starts at a size that is safe, and a rig must never outgrow it.
 """
 
 import ast
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from ...benchmark.rigs import longest_tick
+from ...compiler import mpy
 from ...errors import UserError
 from ...rig import Rig
-from . import merging
+from . import direct, merging
 from .rewriting import imported
 
 HEAP_BYTES = 76 * 1024
@@ -22,10 +24,23 @@ _COMPILING_A_NODE = 2.0  # more, for the largest
 _TO_RECORD = 23_500
 _TO_SPARE_BESIDE_PARTS, _MORE_WHILE_RECORDING = 12_000, 8_000
 
-# Instructions, from docs/performance.md: an engine's for each of `thumb`'s, then the tick's own.
-_SLOWER, _TICK = {"scalar": 240, "ulab": 650}, 100_000
-_INSTRUCTIONS_A_SECOND = 168e6 / 1.5
-_BUSY_SHARE = 0.5  # the rest is for collecting garbage, and for the log
+
+class _Cost(NamedTuple):
+    """In cycles, from the measurements in docs/performance.md and docs/board.md."""
+
+    an_instruction: float  # of the same kernels on `thumb`
+    a_tick: float
+    busy_share: float = 0.5  # of the sample time: the rest is for garbage, and for the log
+
+
+_THUMB = _Cost(1.5, 4000, 1)
+_DIRECT = _THUMB._replace(a_tick=800)
+_INTERPRETED = {"scalar": _Cost(360, 150_000), "ulab": _Cost(975, 150_000)}
+_OTHER_CHIPS = _Cost(600, 0)  # measured on an RP2040, and assumed of all that cannot run `thumb`
+# A longer tick fills the heap so often that its collections, too, must fit in a sample time.
+_WASTEFUL_CYCLES, _COLLECTION_CYCLES = 600_000, 1_500_000
+_SENSOR_CYCLES, _I2C_S = 15_000, 250e-6  # of an accelerometer's driver, and of its bus
+_AMPLE_CYCLES = 160_000  # for any rig on `thumb`: counting would only slow a deploy down
 
 
 def _nodes(trees: Iterable[ast.AST]) -> list[int]:
@@ -49,9 +64,44 @@ def heap_bytes(trees: merging.Trees, kernels: Iterable[bytes]) -> int:
     return round(kept + _COMPILING_A_NODE * max(modules + steps) + _TO_RECORD)
 
 
-def shortest_ts(rig: Rig, engine: str) -> float:
-    seconds = (_SLOWER[engine] * longest_tick(rig) + _TICK) / _INSTRUCTIONS_A_SECOND
-    return math.ceil(1000 * seconds / _BUSY_SHARE) / 1000
+def _cost(rig: Rig, engine: str) -> _Cost:
+    chip = rig.profile.chip
+    if engine == "thumb":
+        return _DIRECT if direct.suits(rig, None) else _THUMB
+    if engine == "scalar" and chip.architecture not in mpy.WITH_FPU:
+        return _OTHER_CHIPS
+    return _INTERPRETED[engine]
+
+
+def tick_s(rig: Rig, engine: str | None = None) -> float:
+    """The longest tick that meets no garbage collection. None is the board's best engine."""
+    cost = _cost(rig, engine or rig.engine)
+    names = [each.name for each in rig.drivers]
+    cycles = cost.an_instruction * longest_tick(rig) + cost.a_tick
+    if cost is not _DIRECT:
+        cycles += _SENSOR_CYCLES * (names.count("ADXL345") + names.count("MPU6050"))
+    return cycles / rig.profile.chip.hz + _I2C_S * ("MPU6050" in names)
+
+
+def shortest_ts(rig: Rig, engine: str | None = None, busiest: float = 1) -> float:
+    """Rounded up to a millisecond, or below that to one digit."""
+    tick, cost, hz = tick_s(rig, engine), _cost(rig, engine or rig.engine), rig.profile.chip.hz
+    seconds = tick / min(cost.busy_share, busiest)
+    if cost is _OTHER_CHIPS and tick * hz > _WASTEFUL_CYCLES:
+        seconds = max(seconds, tick + _COLLECTION_CYCLES / hz)
+    step = max(10 ** min(math.floor(math.log10(seconds)), -3), rig.profile.chip.port.timer_step_s)
+    return round(math.ceil(seconds / step) * step, 9)
+
+
+def too_slow(rig: Rig, engine: str | None = None, busiest: float = 1) -> str | None:
+    """Why the board cannot keep the rig's `ts` with ticks of at most that share of it."""
+    if (engine or rig.engine) == "thumb" and rig.ts * rig.profile.chip.hz >= _AMPLE_CYCLES:
+        return None
+    if rig.ts >= (shortest := shortest_ts(rig, engine, busiest)):
+        return None
+    who = rig.firmware.title if rig.firmware.on_drive else rig.board
+    who += f" on the {engine} engine" * (engine not in (None, rig.engine))
+    return f"{who} cannot keep a ts of {rig.ts:g} with this rig: make it {shortest:g} or more"
 
 
 def require(rig: Rig, engine: str, needed_bytes: int) -> None:
@@ -62,11 +112,8 @@ def require(rig: Rig, engine: str, needed_bytes: int) -> None:
             f"the rig needs about {needed_bytes / 1024:.0f} KB of heap, and CircuitPython can"
             f" safely give {HEAP_BYTES // 1024} KB: {remedy}"
         )
-    if rig.ts < (shortest := shortest_ts(rig, engine)):
-        raise UserError(
-            f"CircuitPython cannot keep a ts of {rig.ts:g} with this rig:"
-            f" make it {shortest:g} or more, {remedy}"
-        )
+    if cause := too_slow(rig, engine):
+        raise UserError(f"{cause}, {remedy}")
 
 
 def guard_parts(trees: merging.Trees) -> None:

@@ -1,5 +1,6 @@
 """The library alone, with no loop: which kernels and modules the classes that a user names need."""
 
+import ast
 import inspect
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from stillbeam.companion import Component, Controller, Estimator, Kernel
 from ...compiler import engines
 from ...errors import UserError
 from ...rig import Assembly, Rig
-from . import library, rewriting
+from . import library, outlines, rewriting
 from .merging import Trees
 
 # Any values will do for these: they are data to a kernel, and set none of its sizes.
@@ -76,6 +77,27 @@ def _wanted_later(trees: Trees, interpreted: bool) -> set[str]:
     return found - set(trees)
 
 
+def _ready_parts(rig: Rig, engine: str) -> ast.Module:
+    """The module `stillbeam.rig` of a board that has no loop: the parts, with their calibration."""
+    assembly = Assembly(rig, "scalar")
+    lines = outlines.constructions(assembly, engine)
+    if engine != "ulab":
+        made: dict[str, Any] = {}  # afresh, since the assembly's filters are attached already
+        for name, call in assembly.calls.items():
+            made[name] = call.make(made)
+        lines = [
+            "from array import array",
+            "from stillbeam.core.component import Component",
+            "Component._deferring = True",
+            "try:",
+            *(f"    {line}" for line in lines),
+            "finally:",
+            "    Component._deferring = False",
+            *(f"{name}.adopt(array('f', {bytes(each.buffer)!r}))" for name, each in made.items()),
+        ]
+    return rewriting.other_code("\n".join(lines + outlines.attachments(assembly)), inside=True)
+
+
 def select(
     names: Sequence[str], rig: Rig | None, target: library.Target
 ) -> tuple[list[str], Trees, list[Kernel]]:
@@ -86,7 +108,10 @@ def select(
     if not kinds:
         raise UserError("--library needs the names of classes, such as DKF LQR, or a rig file")
     chosen = list(dict.fromkeys(kind.__name__ for kind in kinds))
-    trees = library.needed([rewriting.public()[name] for name in chosen], kernels, target)
+    ready = {"rig": _ready_parts(rig, target.engine)} if rig else {}
+    modules = [rewriting.public()[name] for name in chosen]
+    modules += [name for tree in ready.values() for name in rewriting.imported(tree)]
+    trees = library.needed(modules, kernels, target)
     while more := _wanted_later(trees, target.engine == "ulab"):
         trees = library.needed([*trees, *more], kernels, target)
-    return chosen, trees, kernels
+    return chosen, trees | ready, kernels

@@ -1,13 +1,10 @@
 """Writes `stillbeam/rig.py`, the module that makes a rig's loop on a board."""
 
-from typing import Any
-
-from stillbeam.companion import SIGNALS, Kernel, buffers, length, registers
+from stillbeam.companion import SIGNALS, Kernel, buffers, length
 
 from ...rig.assembly import Assembly
-from ...rig.parts import Call, Reference
-from . import direct, drivers
-from .outlines import outlined
+from ...rig.parts import Reference
+from . import direct, drivers, outlines
 
 LOOP_BUFFER, PART_BUFFERS = buffers.LOOP_BUFFER, buffers.PART_BUFFERS
 _CONTENTS, _MOST_KEPT = "rig_contents", 2048  # more bytes of them wait in flash, not on the heap
@@ -35,44 +32,30 @@ class RigModule:
         self._names = {id(part): name for name, part in list(self._wiring.parts.items())[1:]}
         rig = assembly.rig
         self.own_modules = drivers.own_modules(rig)
-        calls = list(assembly.calls.values())
-        calls += [each for c in calls for each in c.arguments.values() if isinstance(each, Call)]
-        self._kinds = list(dict.fromkeys(call.kind for call in calls))
         self._compiled: dict[str, Kernel] = {}
-        known_chip = machine is None or rig.profile.chip.family in machine
-        self.direct = engine == "thumb" and known_chip and not rig.drivers and not tapped
-        self._split = fuse and self.direct and self._wiring.fusible
-        plans = self._wiring.plans(self._call, fuse and engine == "thumb", self._split)
-        late = self._call(self._wiring.late_part(), (0,))[0] if self._split else None
+        self.direct = engine == "thumb" and direct.suits(rig, machine)
+        split = fuse and self.direct and self._wiring.fusible
+        plans = self._wiring.plans(self._call, fuse and engine == "thumb", split)
+        late = repr(self._call(self._wiring.late_part(), (0,))[0]) if split else None
         self.kernels = list(self._compiled.values())
 
-        module, kind = rig.firmware.hardware
-        channels = [
-            tuple((None if c.driver else c.pin, c.bits) for c in each)
-            for each in (rig.sensors, rig.actuators)
-        ]
-        wired = (*channels, rig.enable_pin, rig.stinger_pin, rig.timer)
         watchdog_ms = round(1000 * rig.guards.get("watchdog_s", 0))
         lines = [
             "# Generated from the rig file. Do not edit.",
             "import gc",
             "from array import array",
-            f"from {module} import {kind}",
             # First, so that the amplifier is off even if the rest fails.
-            f"_hardware = {kind}{wired}",
-            *drivers.attaching(rig, "_hardware"),
-            *["from stillbeam.measuring.tap import Tap", "_hardware = Tap(_hardware)"] * tapped,
+            *drivers.hardware(rig, "_hardware", tapped),
             # What is large comes early, before small things have left the heap in pieces.
             *self._kernel_imports(),
             "gc.collect()",
             *(() if self._interpreted else self._filled_buffers()),
             "from .loop import Loop",
-            *self._exchange(plans),
+            *self._exchange(plans, late, tapped),
             *(self._live_buffers() if self._interpreted else self._ready_buffers()),
             f"loop = Loop(_hardware, {rig.ts}, {engine!r}, _buffers, _handles,"
             f" (_contents, {self._wiring.states}),"
-            f" {plans}, {assembly.names()}, _parts, exchange, {watchdog_ms}, {self.direct})",
-            *[f"loop._tick.wiring[{registers.LATE_WIRE}] = {late!r}"] * self._split,
+            f" {plans}, {assembly.names()}, _parts, exchange, {watchdog_ms})",
             "__getattr__ = loop.part",
             f"__all__ = {('loop', *assembly.calls)}",
         ]
@@ -87,14 +70,14 @@ class RigModule:
         self._compiled.setdefault(kernel.name, kernel)
         return Reference(f"_k{list(self._compiled).index(kernel.name)}"), *blocks
 
-    def _exchange(self, plans: dict[int, tuple]) -> list[str]:
+    def _exchange(self, plans: dict[int, tuple], late: str | None, tapped: bool) -> list[str]:
         rig = self._assembly.rig
         if not self.direct:
             return ["from stillbeam.runtime.exchange import exchange"]
         every = [calls for _, each in plans.values() for calls, _ in each.values()]
         staged = any(len(calls) > 1 for calls in every)
-        preparation = direct.preparation(rig, "_hardware", repr(every[0][-1][0]))
-        return [*preparation, direct.function(rig, staged, self._split)]
+        function = direct.function(rig, staged, late is not None, tapped)
+        return [function, *direct.joining(rig, repr(every[0][-1][0]), late, tapped)]
 
     def _kernel_imports(self) -> list[str]:
         lines = []
@@ -110,28 +93,16 @@ class RigModule:
         return lines
 
     def _constructors(self) -> list[str]:
-        lines = [f"from {kind.__module__} import {kind.__name__}" for kind in self._kinds]
-        for name, call in self._assembly.calls.items():
-            on_board: dict[str, Any] = {"engine": self._engine}
-            if not self._interpreted:  # the kernel has them compiled in
-                on_board |= {"f": None, "h": None}
-            arguments = {key: on_board.get(key, value) for key, value in call.arguments.items()}
-            if not self._interpreted:
-                arguments = outlined(arguments, self._assembly.components[name])
-            lines.append(f"{name} = {call._replace(arguments=arguments)!r}")
-        estimators, controllers, filters = self._assembly.names()
-        lines += [
-            f"{name}.attach([{', '.join(estimators)}], [{', '.join(controllers)}])"
-            for name in filters
-            if hasattr(self._assembly.components[name], "attach")
-        ]
+        lines = outlines.constructions(self._assembly, self._engine)
+        imports = sum(line.startswith("from ") for line in lines)
+        lines += outlines.attachments(self._assembly)
         # Garbage between lasting objects would leave the heap in pieces.
         lines = [each for line in lines for each in ("gc.collect()", line)]
         if not self._assembly.rig.firmware.gc_threshold:
             return lines
         often = ["_threshold = gc.threshold()", "gc.threshold(gc.mem_free() // 128)"]
         if not self._interpreted:  # constructors keep little, and collecting so often takes seconds
-            lines.insert(2 * len(self._kinds), "gc.threshold(gc.mem_free() // 8)")
+            lines.insert(2 * imports, "gc.threshold(gc.mem_free() // 8)")
         # After a Ctrl-C here, the board would otherwise go on collecting all the time.
         guarded = ["try:", *(f"    {line}" for line in lines), "finally:"]
         return [*often, *guarded, "    gc.threshold(_threshold)"]

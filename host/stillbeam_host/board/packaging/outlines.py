@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from stillbeam import MultiModeEKF
+from stillbeam import LinearController, MultiModeEKF
 from stillbeam.companion import length
 
+from ...rig import Assembly
+from ...rig.parts import Call
 from .merging import Trees
 
 _LAYOUT = "modal_layout"
@@ -39,12 +41,37 @@ def _of_estimator(arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments | outline
 
 
-def outlined(arguments: dict[str, Any], component: Any) -> dict[str, Any]:
+def _outlined(arguments: dict[str, Any], component: Any) -> dict[str, Any]:
     if isinstance(component, MultiModeEKF):
         return _of_estimator(arguments)
+    if isinstance(component, LinearController):  # its sums are compiled in
+        return arguments | {"design": [*arguments["design"][:3], (), ()]}
     if isinstance(getattr(component, "estimator", None), MultiModeEKF):
         return {key: value for key, value in arguments.items() if key not in _IN_THE_BUFFER}
     return arguments
+
+
+def constructions(assembly: Assembly, engine: str) -> list[str]:
+    """The lines that make a rig's parts on a board. On `ulab` they fill their own buffers."""
+    calls = list(assembly.calls.values())
+    calls += [each for c in calls for each in c.arguments.values() if isinstance(each, Call)]
+    kinds = dict.fromkeys(call.kind for call in calls)
+    lines = [f"from {kind.__module__} import {kind.__name__}" for kind in kinds]
+    compiled_in = {} if engine == "ulab" else {"f": None, "h": None}
+    on_board: dict[str, Any] = {"engine": engine} | compiled_in
+    for name, call in assembly.calls.items():
+        arguments = {key: on_board.get(key, value) for key, value in call.arguments.items()}
+        if compiled_in:
+            arguments = _outlined(arguments, assembly.components[name])
+        lines.append(f"{name} = {call._replace(arguments=arguments)!r}")
+    return lines
+
+
+def attachments(assembly: Assembly) -> list[str]:
+    """The lines that join its filters to the parts that follow them."""
+    estimators, controllers, filters = assembly.names()
+    following = f"[{', '.join(estimators)}], [{', '.join(controllers)}]"
+    return [f"{name}.attach({following})" for name in filters]
 
 
 def _asked(trees: Iterable[ast.Module]) -> set[str]:

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from stillbeam import __version__
+from stillbeam.companion import Kernel
 
 from ...compiler import engines
 from ...errors import UserError
-from ...rig import Assembly, Rig
+from ...rig import Assembly, Rig, chips
 from . import (
     archive,
     budget,
     classes,
     deferring,
+    drivers,
     flash,
+    folding,
     library,
     merging,
     outlines,
@@ -29,6 +32,7 @@ MANIFEST_VERSION = 1
 _LARGEST_FUSED = 8 * 1024  # a second copy of more would leave no heap to time, record or tune
 _PRUNED = ("thumb",)  # engines whose boards get no names for the fields that only kernels use
 _USERS_BYTES = 2048  # of flash, for their own scripts
+_ROOM_FOR_PARTS = 150_000  # bytes of heap
 _MARK = "  # stillbeam"
 
 
@@ -53,42 +57,45 @@ def _merge(trees: merging.Trees, parts: list[str], target: library.Target) -> No
         merging.merge(trees, "loop", of_loop - shared, shared)
 
 
-def _estimator_bytes(rig: Rig) -> int:
-    return len(engines.emulator(Assembly(rig, "numpy").wiring.estimators[0].kernel).code)
-
-
 def contents(rig: Rig, target: library.Target) -> dict[str, bytes]:
     """By path under the board's `lib`."""
     if target.engine not in rig.firmware.engines:
         able = " or ".join(rig.firmware.engines)
         raise UserError(f"{rig.firmware.title} cannot run the {target.engine} engine: use {able}")
-    large = target.engine == "thumb" and _estimator_bytes(rig) > _LARGEST_FUSED
-    files = _of_rig(rig, target, fuse=not large)
+    with engines.watching() as kernels:
+        assembly = Assembly(rig, "scalar")
+    first = assembly.wiring.estimators[0].kernel
+    large = target.engine == "thumb" and len(engines.machine_code(first)) > _LARGEST_FUSED
+    files = _of_rig(assembly, kernels, target, fuse=not large)
     # The fused kernel repeats the parts' own, and a large one is longer for speed. A small board is
     # better off with a longer tick.
     tight = flash.peak_bytes(files) > rig.profile.flash_bytes - _USERS_BYTES
     if tight and target.engine == "thumb" and target.packed:
-        shorter = _of_rig(rig, target._replace(compact=large), fuse=False)
+        shorter = _of_rig(assembly, kernels, target._replace(compact=large), fuse=False)
         return min(files, shorter, key=flash.peak_bytes)
     return files
 
 
-def _of_rig(rig: Rig, target: library.Target, fuse: bool) -> dict[str, bytes]:
-    with engines.watching() as kernels:
-        assembly = Assembly(rig, "scalar")
-        module = RigModule(assembly, target.engine, target.machine, fuse=fuse)
-    rig_tree = rewriting.other_code(module.source, inside=True)
+def _of_rig(
+    assembly: Assembly, kernels: list[Kernel], target: library.Target, fuse: bool
+) -> dict[str, bytes]:
+    """`kernels` are those of its parts and extras."""
+    rig, module = assembly.rig, RigModule(assembly, target.engine, target.machine, fuse=fuse)
+    # An import holds up a polled loop for long enough to trip it, so none is left for later.
+    eager = target.engine == "scalar" and rig.profile.heap_bytes >= _ROOM_FOR_PARTS
+    rig_tree = rewriting.other_code(module.source + "loop.estimator\n" * eager, inside=True)
     homes = rewriting.public()
     extras = [homes[part.kind.__name__] for part in rig.extras]
     extras += [library.FILLING_CODE] * (homes["MultiModeEKF"] in extras)
     trees = library.needed([*rewriting.imported(rig_tree), *extras, "stream"], kernels, target)
+    folding.fold(trees, rig_tree)
     trees["rig"] = rig_tree
     if library.FILLING_CODE not in trees and target.engine in _PRUNED:
         outlines.prune_layouts(trees, assembly.components.values())
     _merge(trees, [homes[part.kind.__name__] for part in rig.parts], target)
-    if target.compiled:
+    if target.compiled and not eager:
         deferring.split_loop(trees)
-    else:
+    if not target.compiled:
         trees = {name: trimming.trimmed(tree, False) for name, tree in trees.items()}
         steps = library.generated(module.kernels, module.kernel_engine, target)
         budget.require(rig, target.engine, budget.heap_bytes(trees, steps.values()))
@@ -152,15 +159,26 @@ def warnings(rig: Rig) -> list[str]:
     return []
 
 
+def _on_board(rig: Rig, pin: str) -> str:
+    """What `machine.Pin` takes for it, as the hardware's own `pin` has it."""
+    if rig.profile.chip.port is chips.STM32:
+        return f"machine.Pin.cpu.{pin[1:]}"
+    number = pin.lstrip("GPIO")
+    return repr(int(number) if number.isdigit() else pin)
+
+
 def boot_lines(rig: Rig) -> list[str]:
     """A soft reset lets the DAC float but leaves other outputs as they were."""
     levels = dict.fromkeys(filter(None, (rig.enable_pin, rig.stinger_pin)), 0)
     levels |= {pin: 0 for each in rig.actuators for pin in each.bridge_pins}
     for pin in [each.pin for each in rig.sensors] + [each.pin for each in rig.actuators]:
         levels |= rig.profile.levels_for.get(pin, {})
+    modes = {pin: f"OUT, value={level}" for pin, level in levels.items()}
+    if rig.profile.chip.port is not chips.STM32:  # whose firmware lets these float by itself
+        modes |= {pin: "IN" for pin, floats in drivers.pulsed(rig).items() if floats}
     return [
-        f"import machine; machine.Pin(machine.Pin.cpu.{pin[1:]}, machine.Pin.OUT, value={level})"
-        for pin, level in levels.items()
+        f"import machine; machine.Pin({_on_board(rig, pin)}, machine.Pin.{mode})"
+        for pin, mode in modes.items()
     ]
 
 

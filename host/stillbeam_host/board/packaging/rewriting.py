@@ -142,7 +142,7 @@ class _Rewriter(ast.NodeTransformer):
         return [*statements, node] if names else statements
 
 
-def _prune(tree: ast.Module) -> None:
+def prune(tree: ast.Module) -> None:
     """Drop the imports and private values that served only what is gone."""
     while True:
         names = (each for each in ast.walk(tree) if isinstance(each, ast.Name))
@@ -174,7 +174,7 @@ def library_module(name: str, viper: bool) -> ast.Module:
 def _pickled_module(name: str, viper: bool) -> bytes:
     path = paths()[name]
     tree = _Rewriter(path, viper, True).visit(ast.parse(path.read_text(encoding="utf-8")))
-    _prune(tree)
+    prune(tree)
     return pickle.dumps(tree)
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import stillbeam
+from stillbeam.companion import Readings
 
 from .deferring import REST
 from .rewriting import copied, paths
@@ -52,7 +53,7 @@ def _keywords() -> frozenset[str]:
 
 @functools.cache
 def _users_classes() -> frozenset[str]:
-    kinds = [getattr(stillbeam, name) for name in dir(stillbeam)]
+    kinds = [getattr(stillbeam, name) for name in dir(stillbeam)] + [Readings]  # a rig makes it
     return frozenset(base.__name__ for kind in kinds for base in getattr(kind, "__mro__", ()))
 
 

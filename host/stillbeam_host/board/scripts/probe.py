@@ -19,6 +19,7 @@ def main() -> dict:
     block, _, _, _, free = os.statvfs(lib[:-4] or "/")[:5]
     loop = getattr(sys.modules.get("stillbeam.rig"), "loop", None)
     pyb = _has("pyb") and __import__("pyb")
+    machine = _has("machine") and __import__("machine")
     one = 1.0
     gc.collect()
     return {
@@ -29,7 +30,9 @@ def main() -> dict:
         "float_bits": 64 if one + 1e-10 > one else 32 if one + 1.5e-7 > one else 30,
         "ulab": _has("ulab"),
         "inflates": _has("deflate") and _has("vfs"),
-        "converters": hasattr(pyb, "Timer"),
+        "platform": sys.platform,
+        "virtual": "lab" in sys.modules,
+        "converters": hasattr(machine, "Timer") or hasattr(pyb, "Timer"),
         "dac": hasattr(pyb, "DAC"),
         "usb_drive": "MSC" in str(getattr(pyb, "usb_mode", str)()),
         "lib": lib,

@@ -8,15 +8,21 @@ from stillbeam.rig import loop
 
 from stillbeam.runtime.buffers import CONTROL, EXCITE_LEFT, STRIKE_WAIT, WINDOW
 from stillbeam.runtime.registers import (
+    ADC,
     BEGAN,
     EVERY,
+    FINISH_WIRE,
     JITTER,
     LONGEST,
     NEUTRAL,
     OVERRUNS,
+    REPORTED_WIRE,
     SAMPLE,
+    SHIFT,
+    STAGES_WIRE,
     TAIL,
     UNKNOWN,
+    WIRE_COUNT,
 )
 from stillbeam.runtime.stream import Stream
 
@@ -65,9 +71,11 @@ def _tick_us(ticks: int) -> "tuple[float, int, int | None]":
     tick, hard = loop._tick, loop.engine == "thumb"
 
     def once(timer: object, _: object) -> None:
-        tick.registers[BEGAN] = UNKNOWN
+        if not hard:  # a collection between two calls is no stall
+            tick.registers[BEGAN] = UNKNOWN
         tick.run(timer)
 
+    tick.restart_clock()
     direct_us = _mean(_CALLS[hard], once, None, None)
     tick.restart_clock()
     return _interrupted(ticks, direct_us) if hard else (direct_us, _CALLS[hard], None)
@@ -93,20 +101,37 @@ def _channel(function: "Callable", code: "int | None") -> "tuple[float, bool]":
     return _mean(_TRIES, call, None, None), allocates
 
 
-def _wake(names: tuple, lsb: float) -> None:
+def _wake(angle: float) -> None:
     """An estimator that has seen no vibration yet may skip most of its work."""
-    for name in names:
-        estimator = loop.part(name)
-        angle = 2 * math.pi * loop.ts * getattr(estimator, "guess_hz", 0.05 / loop.ts)
-        for k in range(min(int(_WAKING_RADIANS / angle), _MOST_WAKING)):
-            y = 20 * lsb * math.sin(angle * k) * math.exp(-0.1 * angle * k)
-            estimator.step([y] * estimator.sensors)
+    r, wiring = loop._tick.registers, loop._tick.wiring
+    for i, read in enumerate(loop._hardware.reads):
+        r[ADC + i] = read() >> r[SHIFT + i]
+    at_rest = r[ADC]
+    calls = wiring[STAGES_WIRE] + (wiring[FINISH_WIRE:REPORTED_WIRE],)
+    for k in range(min(int(_WAKING_RADIANS / angle), _MOST_WAKING)):
+        r[ADC] = at_rest + round(20 * math.sin(angle * k) * math.exp(-0.1 * angle * k))
+        for call in calls:
+            call[0](*[each for each in call[1:] if each is not None])
 
 
-def main(ticks: int, words: int, lsb: float) -> dict:
-    """The amplifier stays off and the DAC at neutral. What the rig had learnt is forgotten."""
+def _parts_us() -> list:
     estimators, controllers, filters = loop._names
-    kernels = []
+    times = []
+    for name in filters + estimators + controllers:
+        part = loop.part(name)
+        other = part.estimator if name in controllers else loop.part(estimators[0])._signals
+        step = part.kernel.bind(part.engine)[1]
+        times.append((name, _mean(_CALLS[loop.engine == "thumb"], step, part.handle, other.handle)))
+    return times
+
+
+def main(ticks: int, words: int, angle: float, each_part: bool) -> dict:
+    """The amplifier stays off and the DAC at neutral. What the rig had learnt is forgotten.
+
+    `angle` is that of the lowest mode in one sample. To time `each_part` takes their classes' heap.
+    """
+    if each_part:
+        loop.part(loop._names[0][0])  # first, so that it fails soon if it must
     r = loop._tick.registers
     counters = r[LONGEST], r[JITTER], r[OVERRUNS]
     if loop._watchdog_ms:  # it may be armed already, and this takes the timer that feeds it
@@ -115,29 +140,27 @@ def main(ticks: int, words: int, lsb: float) -> dict:
         loop.reset()
         sensors = [_channel(read, None) for read in loop._hardware.reads]
         actuators = [_channel(each, r[NEUTRAL + i]) for i, each in enumerate(loop._hardware.writes)]
-        _wake(estimators, lsb)
+        loop._command({CONTROL: 0, EXCITE_LEFT: 0, STRIKE_WAIT: 0})
+        _wake(angle)
         # Every tick then takes the fault checks' longest path, and finds room in the log.
-        loop._command({CONTROL: 0, EXCITE_LEFT: 0, STRIKE_WAIT: 0, WINDOW: 1})
+        loop._command({WINDOW: 1})
         Stream(loop, len, 1, 8, words)
         r[TAIL], loop._listener = 1 << 20, None
         mean_us, ticks, allocated = _tick_us(ticks)
         fault = loop.fault
-        for name in filters + estimators + controllers:
-            part = loop.part(name)
-            other = part.estimator if name in controllers else loop.part(estimators[0])._signals
-            calls = _CALLS[loop.engine == "thumb"]
-            step = part.kernel.bind(part.engine)[1]
-            kernels.append((name, _mean(calls, step, part.handle, other.handle)))
+        kernels = _parts_us() if each_part else []
     finally:
         r[EVERY] = 0
         r[LONGEST], r[JITTER], r[OVERRUNS] = counters
         loop.reset()
+    hertz = getattr(machine, "freq", int)()
     return {
         "kernels": kernels,
         "channels": (("sensor", sensors), ("actuator", actuators)),
         "tick": {"microseconds": mean_us, "ticks": ticks, "allocated_bytes": allocated},
         "fault": fault,
+        "direct": len(loop._tick.wiring) > WIRE_COUNT,
         "ts": loop.ts,
         "engine": loop.engine,
-        "clock_hz": machine.freq()[0],
+        "clock_hz": hertz[0] if isinstance(hertz, tuple) else hertz,
     }

@@ -1,7 +1,7 @@
 """What a named scenario is, and the closed-loop run that most of them are."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ class Choices(NamedTuple):
     engine: str = "scalar"
     seed: int = 1
     rig: rigs.Rig | None = None
-    benches: int | None = None
+    cantilevers: int | None = None
     jobs: int | None = None
 
 
@@ -92,13 +92,7 @@ def _against_no_control(structure: Structure, run: Run, free: Run) -> Report:
     return Report(data, f"  against no control: {', '.join(texts.values())}")
 
 
-def reported(
-    structure: Structure,
-    run: Run,
-    figure: Path,
-    extras: Mapping[str, str] | None = None,
-    free: Run | None = None,
-) -> Report:
+def _reported(structure: Structure, run: Run, figure: Path, free: Run | None) -> Report:
     """Draw a run, and give its settling times, its peak input and its last estimates.
 
     `free` is the same run without control, to compare it with.
@@ -117,7 +111,7 @@ def reported(
         motions: list[str] = [name for name in ("deflection", "tip", "travel") if name in columns]
         motions += [channel("y", i) for i in range(len(units))]
         drawn |= {f"free_{name}": free.columns[name] for name in motions}
-    save(run_chart(title, drawn, units, marks, extras, stroke.stops(structure))[0], figure)
+    save(run_chart(title, drawn, units, marks, stops=stroke.stops(structure))[0], figure)
 
     peak = max(float(abs(columns[name]).max()) for name in ("u", "u2") if name in columns)
     data: dict[str, Any] = {"figure": figure, "settling_s": settling, "peak_input": peak}
@@ -141,4 +135,4 @@ def closed_loop(structure: Structure, choices: Choices) -> Report:
     structure = chosen(structure, choices)
     run = simulate(structure, choices.engine, choices.seed)
     free = without_control(structure, choices.seed) if structure.rig.names("controller") else None
-    return reported(structure, run, choices.figure, free=free)
+    return _reported(structure, run, choices.figure, free)

@@ -1,4 +1,4 @@
-"""Random benches: each is calibrated, and then struck, shaken and loaded."""
+"""Random cantilevers: each is calibrated, and then struck, shaken and loaded."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -13,9 +13,9 @@ from ...support.report import Report
 from .base import Choices, Scenario
 
 if TYPE_CHECKING:
-    from ..benches.survey import Result
+    from ..cantilevers.survey import Result
 
-NAME, COUNT = "benches", 12
+NAME, COUNT, MOST = "benches", 12, 10_000
 _WORDS = {
     "tenfold_share": "settles at least tenfold sooner, with no trip: {:.0%}",
     "median_over_bound": "median settling, over the bound: {:.2f}",
@@ -43,7 +43,7 @@ def _ranked(axes: Axes, values: Sequence[float], ends: tuple[float, float], **lo
 
 
 def _chart(results: Sequence["Result"], lines: Sequence[str], choices: Choices) -> None:
-    figure, axes = panels(f"{len(results)} benches, from seed {choices.seed}", 3, 2)
+    figure, axes = panels(f"{len(results)} random cantilevers, from seed {choices.seed}", 3, 2)
     figure.set_size_inches(11, 7.5)
     before = [each.uncalibrated for each in results]
     after = [each.calibrated for each in results if each.calibrated]
@@ -55,13 +55,13 @@ def _chart(results: Sequence["Result"], lines: Sequence[str], choices: Choices) 
         each.set_title(line[0].upper() + line[1:], fontsize="medium")
         each.yaxis.set_major_formatter("{x:g}")
     for each in axes[-2:]:
-        each.set_xlabel("benches in order (%)")
+        each.set_xlabel("cantilevers in order (%)")
     axes[0].legend(loc="upper left", fontsize="small")
     save(figure, choices.figure)
 
 
 def _row(result: "Result") -> dict[str, Any]:
-    row = result.bench.fields() | {"margin": result.margin, "refusal": result.refusal}
+    row = result.specimen.fields() | {"margin": result.margin, "refusal": result.refusal}
     for name in ("calibrated", "uncalibrated"):
         verdict = getattr(result, name)
         row[name] = verdict and {k: v for k, v in dataclasses.asdict(verdict).items() if k != "run"}
@@ -70,18 +70,18 @@ def _row(result: "Result") -> dict[str, Any]:
 
 def _run(choices: Choices) -> Report:
     if choices.estimator or choices.controller:
-        raise UserError("each bench has its own rig: leave out --estimator and --controller")
+        raise UserError("each cantilever has its own rig: leave out --estimator and --controller")
 
-    from ..benches import survey  # the fit is slow to import
+    from ..cantilevers import survey  # the fit is slow to import
 
-    seeds = range(choices.seed, choices.seed + (choices.benches or COUNT))
+    seeds = range(choices.seed, choices.seed + (choices.cantilevers or COUNT))
     results = survey.survey(seeds, choices.engine, choices.jobs)
     figures = survey.summary(results)
     lines = [words.format(figures[key]) for key, words in _WORDS.items()]
     _chart(results, lines, choices)
-    warnings = [f"bench {each.bench.seed}: {each.refusal}" for each in results if each.refusal]
+    warnings = [f"seed {each.specimen.seed}: {each.refusal}" for each in results if each.refusal]
     data = {"figure": choices.figure, "benches": list(map(_row, results)), "warnings": warnings}
-    heading = f"Benches {seeds[0]} to {seeds[-1]}"
+    heading = f"Random cantilevers {seeds[0]} to {seeds[-1]}"
     return Report(figures | data, "\n  ".join([heading, *lines, f"figure: {choices.figure}"]))
 
 

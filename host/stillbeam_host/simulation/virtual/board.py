@@ -31,9 +31,14 @@ def virtual_board(
         flash = Path(folder, "flash.img")
         flash.write_bytes(bytes(1024 * flash_kb))
         outputs = [wired.rig.enable_pin or "no enable", wired.rig.stinger_pin or "no stinger"]
+        profile = wired.rig.profile
+        buses = [*profile.spi.values(), *profile.i2c.values()]
         settings = {
             "plan": wired.plan(seed),
             "outputs": outputs,
+            "platform": profile.chip.port.platform or "virtual",
+            "family": profile.chip.family,
+            "pins": [*profile.free, *(pin for bus in buses for pin in bus)],
             "flash": str(flash),
             "speed": speed,
         }

@@ -6,7 +6,6 @@ from ..factored_filter import EPSILON
 from ..model import added, product
 
 CANCELLED = 3e-5 if EPSILON > 1e-10 else 1e-9  # a result this far below its terms is zero
-QR_SWEEPS = 60
 
 
 def identity(n: int) -> list:
@@ -96,61 +95,3 @@ def independent(M: list, sizes: "list | None" = None) -> bool:
                 largest = max(row[k][1], abs(share) * size, abs(doubt * other))
                 row[k] = (row[k][0] - share * other, largest)
     return True
-
-
-def _balanced(M: list) -> list:
-    """A similar matrix whose rows and columns are of like size."""
-    M = [row[:] for row in M]
-    for _ in range(8):
-        for i, row in enumerate(M):
-            across = sum(abs(cell) for j, cell in enumerate(row) if j != i)
-            down = sum(abs(other[i]) for j, other in enumerate(M) if j != i)
-            # Nothing leads back to such a state, so its couplings move no eigenvalue.
-            grow = math.sqrt(across) / math.sqrt(down) if across and down else 0
-            for j, other in enumerate(M):
-                if j != i:
-                    other[i], row[j] = other[i] * grow, row[j] / grow if grow else 0.0
-    return M
-
-
-def _rotate(M: list, i: int, k: int, a: complex, b: complex) -> None:
-    """The similarity by the rotation of rows i and k that takes (a, b) to (length, 0)."""
-    scale = max(abs(a), abs(b))
-    if b and scale > 1e-18:
-        size = scale * math.sqrt(abs(a / scale) ** 2 + abs(b / scale) ** 2)
-        a, b = a / size, b / size
-        a_bar, b_bar = complex(a.real, -a.imag), complex(b.real, -b.imag)
-        pairs = list(zip(M[i], M[k]))
-        M[i], M[k] = [a_bar * x + b_bar * y for x, y in pairs], [a * y - b * x for x, y in pairs]
-        for row in M:
-            row[i], row[k] = a * row[i] + b * row[k], a_bar * row[k] - b_bar * row[i]
-
-
-def eigenvalues(M: list) -> "list[complex]":
-    """By the QR algorithm, with single complex shifts."""
-    M = _balanced(M)
-    unit = max(max(row) for row in magnitudes(M)) or 1.0
-    M = [[complex(cell / unit) for cell in row] for row in M]
-    for j in range(len(M)):
-        for k in range(j + 2, len(M)):
-            _rotate(M, j + 1, k, M[j + 1][j], M[k][j])
-    found = []
-    while len(M) > 1:
-        for sweep in range(QR_SWEEPS):
-            first = len(M) - 1
-            while first and abs(M[first][first - 1]) > EPSILON / 4:
-                first -= 1
-            if first == len(M) - 1:
-                break
-            (a, b), (c, d) = M[-2][-2:], M[-1][-2:]
-            half = (a - d) / 2
-            root = (half * half + b * c) ** 0.5
-            shift = d + (half + root if abs(half + root) < abs(half - root) else half - root)
-            if sweep % 10 == 9:  # breaks a cycle
-                shift += abs(c) * (0.6 + 0.4j)
-            _rotate(M, first, first + 1, M[first][first] - shift, M[first + 1][first])
-            for k in range(first + 1, len(M) - 1):
-                _rotate(M, k, k + 1, M[k][k - 1], M[k + 1][k - 1])
-        found.append(M.pop()[-1] * unit)
-        M = [row[:-1] for row in M]
-    return found + [M[0][0] * unit]

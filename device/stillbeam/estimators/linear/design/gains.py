@@ -10,7 +10,6 @@ from ....core.engines import load
 from ..factored_filter import EPSILON, expanded, factors, square
 from ..model import Model, added, matrix, product
 from .algebra import (
-    eigenvalues,
     identity,
     less,
     magnitudes,
@@ -30,7 +29,7 @@ from .requirements import (
     require_minimum_phase,
     require_seen,
 )
-from .riccati import kalman_gain, riccati
+from .solvers import eigenvalues, kalman_gain, riccati
 from .starts import unknown_state, unknown_state_and_force
 
 TYPE_CHECKING = False
@@ -110,6 +109,7 @@ def sliding(model: Model, Q: "Any") -> list:
     require_full_rank("C", transposed(C), "drop a sensor that repeats the others")
     if Q is None:
         entry = model.G if any(flat(model.G)) else model.B if any(flat(model.B)) else identity(n)
+        entry = scaled(entry, 1 / max(flat(magnitudes(entry))))  # only its direction matters
         Q = product(entry, transposed(entry))
     Q = spread = expanded(factors("Q", square("Q", Q, n)))
     for _ in range(n):

@@ -13,8 +13,9 @@ from .algebra import (
     solve,
     transposed,
 )
+from .board_solvers import lyapunov
 from .requirements import lasting_poles, named, require_stabilisable, visible
-from .riccati import kalman_gain, lyapunov, riccati
+from .solvers import kalman_gain, riccati
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

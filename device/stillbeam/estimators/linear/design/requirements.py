@@ -6,7 +6,6 @@ from ..factored_filter import EPSILON
 from ..model import Model, added, product
 from .algebra import (
     CANCELLED,
-    eigenvalues,
     independent,
     magnitudes,
     scaled,
@@ -14,6 +13,7 @@ from .algebra import (
     solve,
     transposed,
 )
+from .solvers import eigenvalues
 
 MARGIN = 1e-5  # a zero nearer than this to the unit circle is on it
 NODE = 1e-13  # of a row's largest element: what rounding leaves of a sensor at a node

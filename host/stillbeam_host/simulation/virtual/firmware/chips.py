@@ -7,9 +7,11 @@ registers ask for. `sense` may allocate. A transfer may not, since it can come f
 
 class Chip:
     SIZE = 0x80
+    GAINS = (1.0, 1.0, 1.0)  # of each axis, against the nominal
     AT_POWER_UP: "dict[int, int]"
 
-    def __init__(self) -> None:
+    def __init__(self, pins: "list[str]") -> None:
+        self.pins = pins
         self.registers = bytearray(self.SIZE)
         self.g = [0.0, 0.0, 1.0]
         self.answers = self.converts = True
@@ -28,11 +30,12 @@ class Chip:
 
     def _codes(self, per_g: float, bits: int) -> "list[int]":
         top = (1 << bits - 1) - 1
-        return [min(max(round(g * per_g), -top - 1), top) for g in self.g]
+        return [min(max(round(g * k * per_g), -top - 1), top) for g, k in zip(self.g, self.GAINS)]
 
 
 class ADXL345(Chip):
     SIZE = 0x40
+    GAINS = (265 / 256, 265 / 256, 1.0)  # on 3.3 V
     AT_POWER_UP = {0x00: 0xE5, 0x2C: 0x0A, 0x30: 0x02}  # noqa: RUF012
     MOST_HZ = 5_000_000
 

@@ -2,7 +2,7 @@
 
 At the REPL, `from lab import world` gives the structure: `world.strike()`, `world.beam.mass`.
 
-While the main program waits in `pyb.delay`, it moves the clock itself, so a recording comes out
+While the main program waits in `time.sleep_ms`, it moves the clock itself, so a recording comes out
 the same however busy the PC is. At other times a thread moves it, in real time.
 """
 
@@ -24,17 +24,22 @@ _HANDOVER_MS = 200  # without a `delay` for this long, the thread takes over
 _LONGEST_STEP_US = 50_000
 _ERASE_US = 250_000
 _STACK_BYTES = 1 << 20
+_PATIENCE_MS = 2000
 
 settings: "Any" = None
 world: "Any" = None
 timer: "Any" = None
+arming: "Any" = int  # what a port does when the watchdog is given a timeout
 levels = wires.levels
+open_files: list = []  # on littlefs
 clock = _thread.allocate_lock()  # whoever holds it may move the time
 interrupting = True  # Ctrl-C raises, unless `micropython.kbd_intr(-1)` has made it plain input
-_keyboard = select.poll()
+_keyboard, _screen = select.poll(), select.poll()
+_refused = False  # the PC is not keeping up, so the clock must not run ahead of real time
 _supervisor: "Any" = None
 _ticking: "int | None" = None  # the thread that is inside a timer's callback
-_ticking_since = _stall = _waited_at = _owed = _unseen = 0
+_ticking_since = _stall = _waited_at = _owed = _unseen = _idle = 0
+_idle_since = real.ticks_us()
 
 
 def power_up(given: dict) -> None:
@@ -42,16 +47,28 @@ def power_up(given: dict) -> None:
     settings, world = given, World(given["plan"])
     _supervisor = open(given["supervisor"], "wb")  # noqa: SIM115
     _keyboard.register(sys.stdin, select.POLLIN)
+    _screen.register(sys.stdout, select.POLLOUT)
     wires.connect(given["plan"], given["outputs"])
     _thread.stack_size(_STACK_BYTES)
     _thread.start_new_thread(_keep_time, ())
 
 
 def tell(message: str) -> None:
-    _supervisor.write(message.encode() + b"\n")
+    _supervisor.write(message)
+    _supervisor.write(b"\n")
+
+
+def close_files() -> None:
+    """As a soft reset does, with the heap locked."""
+    for file in open_files:
+        micropython.heap_lock()
+        file.close()
+        micropython.heap_unlock()
 
 
 def reset(cause: str) -> None:
+    if cause == "soft":
+        close_files()
     tell(cause)
     while True:
         real.sleep(1)
@@ -66,7 +83,7 @@ def settle() -> None:
 
 
 def sample() -> None:
-    wires.sample(world, settings["plan"])
+    wires.sample(world, settings["plan"], world.microseconds if timer else ticks_us())
 
 
 def sample_if_idle() -> None:
@@ -79,7 +96,7 @@ def sample_if_idle() -> None:
 
 
 def erase_flash() -> None:
-    """As on an STM32: no interrupt runs meanwhile, not even the one that `micros` counts by."""
+    """No interrupt runs meanwhile: on an STM32, not even the one that `micros` counts by."""
     global _unseen
     if timer and _ticking != _thread.get_ident():
         with clock:
@@ -91,6 +108,11 @@ def erase_flash() -> None:
 
 def micros() -> int:
     return cycles() - _unseen
+
+
+def ticks_us() -> int:
+    """While no timer runs it also follows real time, so that code can be timed."""
+    return cycles() + _idle + (0 if timer else real.ticks_diff(real.ticks_us(), _idle_since))
 
 
 def cycles() -> int:
@@ -135,12 +157,27 @@ def _advance(microseconds: int) -> None:
 
 
 def set_timer(new: "Any") -> None:
-    global timer
+    global timer, _idle, _idle_since
+    _idle, _idle_since = ticks_us() - cycles(), real.ticks_us()
     if _ticking == _thread.get_ident():
         timer = new
     else:
         with clock:
             timer = new
+
+
+class Timer:
+    """Only one runs: a new one with a callback takes the place of the last."""
+
+    def __init__(self, interval: int, callback: "Any", hard: bool) -> None:
+        self.interval, self.callback, self.hard = interval, callback, hard
+        self.due = world.microseconds + interval
+        if callback:
+            set_timer(self)
+
+    def deinit(self) -> None:
+        if timer is self:
+            set_timer(None)
 
 
 def _keep_time() -> None:
@@ -171,3 +208,17 @@ def wait(microseconds: int, speed: float) -> None:
             now = real.ticks_us()
             _owed = max(_owed, now - _LONGEST_STEP_US) + round(step / speed)
             real.sleep_us(max(_owed - now, 0))
+
+
+def delay(milliseconds: int) -> None:
+    shortest = min(timer.interval, 1000) if timer else 0
+    wait(max(1000 * milliseconds, shortest), 1 if _refused else settings["speed"])
+
+
+def room_for_output() -> bool:
+    global _refused
+    # A clock that runs ahead of real time can afford to stand still for a busy PC.
+    hurried = settings["speed"] != 1 and not _refused
+    with clock:
+        _refused = not _screen.poll(_PATIENCE_MS * hurried)
+    return not _refused

@@ -8,6 +8,7 @@ import vfs
 
 _BLOCK = 512
 _BLOCK_COUNT, _BLOCK_SIZE = 4, 5  # ioctl requests
+_PORTS = {"pyboard": ("pyb", "stm"), "rp2": ("port_rp2",), "esp32": ("port_esp32",)}
 
 
 class _Flash:
@@ -33,7 +34,8 @@ def _start() -> list:
         settings = json.load(file)
     sys.path[:] = settings["path"]
     __import__("lab").power_up(settings)
-    for name in ("machine", "pyb", "stm"):
+    __import__("machine")
+    for name in _PORTS.get(settings["platform"], ()):
         __import__(name)
     __import__("console").connect()
 

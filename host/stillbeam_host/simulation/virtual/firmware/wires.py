@@ -13,7 +13,7 @@ codes: "dict[str, int]" = {}  # by pin, for the ADC
 levels: "dict[str, Any]" = {}  # by pin: DAC codes, digital outputs, and the counts that PWM is high
 periods: "dict[str, int]" = {}  # by pin, in counts, while it gives PWM
 on_bus: "dict[tuple, Any]" = {}  # by "SPI" or "I2C", the bus, and the select pin or the address
-_DAC_BITS = 12
+_DAC_BITS, _GRAVITY = 12, 9.80665
 
 
 def _driver(channel: dict) -> tuple:
@@ -25,7 +25,7 @@ def _chip(name: str, arguments: dict) -> "Any":
     spi = "cs" in arguments
     place = "SPI" if spi else "I2C", arguments["bus"], arguments["cs" if spi else "address"]
     if place not in on_bus:
-        on_bus[place] = getattr(chips, name)()
+        on_bus[place] = getattr(chips, name)(arguments["pins"])
     return on_bus[place]
 
 
@@ -62,13 +62,14 @@ def drive(world: "Any", plan: dict) -> None:
         world.write(channel, _held(actuator))
 
 
-def sample(world: "Any", plan: dict) -> None:
+def sample(world: "Any", plan: dict, microseconds: int) -> None:
     for channel, sensor in enumerate(plan["sensors"]):
         name, arguments, axis = _driver(sensor)
         code = codes[sensor["pin"]] = world.read(channel)
         if "range_g" in arguments:
-            share = (code >> 16 - sensor["bits"]) / (1 << sensor["bits"] - 1) - 1
-            _chip(name, arguments).g[axis] = share * arguments["range_g"]
+            signed = (code >> 16 - sensor["bits"]) - (1 << sensor["bits"] - 1)
+            in_a_g = 1 if sensor["unit"].lower() == "g" else _GRAVITY
+            _chip(name, arguments).g[axis] = signed * abs(sensor["scale"]) / in_a_g
     for chip in on_bus.values():
         chip.answers, chip.converts = world.sensor != "unplugged", world.sensor != "stuck"
-        chip.sense(world.microseconds)
+        chip.sense(microseconds)
