@@ -348,8 +348,8 @@ class Loop:
         error = self._tick.error  # a soft reset keeps only the fault's number
         return "exception: %r" % (error,) if error and fault == "exception" else fault
 
-    def _misfit(self, part: "Any" = None) -> float:
-        return self._buffers[LOOP_BUFFER][MISFIT] * (not part or part is self.estimator)
+    def _misfit(self, part: "Any") -> bool:
+        return part is self.estimator and self._buffers[LOOP_BUFFER][MISFIT] > 0
 
     @property
     def state(self) -> str:
@@ -362,7 +362,7 @@ class Loop:
         io = self._buffers[LOOP_BUFFER]
         if io[CAUSE] == CLIPPED:
             return "control is paused, as %s: widen its range" % CAUSES[CLIPPED]
-        found = ["the estimator does not fit what it sees"] if self._misfit() else []
+        found = ["the estimator does not fit what it sees"] if io[MISFIT] else []
         if io[STATE] == OFF:
             found.append("control is off, as " + CAUSES[int(io[CAUSE])])
         elif io[WITHHELD]:
