@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--guess-hz", type=float, metavar="HZ", help="start here, and take the nearest mode")
     add("--modes", type=int, default=1, metavar="N", help="how many modes to find (default: 1)")
     add("--sensor", choices=SENSORS, help="what the output reads, where the data cannot tell")
-    add("--engine", choices=ENGINES, help="what runs the DKF; thumb is a board's machine code")
+    add("--engine", choices=ENGINES, help="for the DKF (default: scalar; numpy past 60,000 steps)")
     add = parser.add_argument_group("writing").add_argument
     add("--figure", type=Path, help="where to draw; default: FILE-identify.png in this folder")
     add("--no-figure", action="store_true", help="draw nothing")

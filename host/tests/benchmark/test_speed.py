@@ -24,31 +24,44 @@ TARGETS = {
     "mpc_modes_5": ("cycles", 140_000),
     "four_tones": ("instructions", 4 * 250), "tone_search": ("instructions", 400),
 }  # fmt: skip
-# The most cycles for each of the best C's. docs/performance.md says what keeps some above 0.85.
+# The most cycles for each of C's, and the options at which C is fastest. docs/performance.md says
+# what keeps some above 0.85.
 AGAINST_C = {
-    "ekf": 0.85, "dkf": 0.8, "euler_dkf": 0.82, "hybrid_ekf": 0.79, "euler_ekf": 0.92,
-    "kalman": 0.95, "information": 0.91, "augmented": 0.88, "dual": 0.95, "gdf": 0.95,
-    "multi_mode_3": 1.0, "multi_mode_6": 0.98, "multi_mode_12": 0.98,
-    "lqr_modes_3": 1.15, "lqr_modes_6": 1.11, "lqr_modes_12": 1.14,
-}  # fmt: skip
+    "ekf": (0.85, "split"),
+    "dkf": (0.8, "split"),
+    "euler_dkf": (0.82, "as-written"),
+    "hybrid_ekf": (0.79, "in-order"),
+    "euler_ekf": (0.92, "as-written"),
+    "kalman": (0.95, "fast-unscheduled"),
+    "information": (0.91, "fast"),
+    "augmented": (0.88, "fast-unscheduled"),
+    "dual": (0.95, "fast-unscheduled"),
+    "gdf": (0.95, "unscheduled"),
+    "multi_mode_3": (1.0, "split"),
+    "multi_mode_6": (0.98, "split"),
+    "multi_mode_12": (0.98, "in-order"),
+    "lqr_modes_3": (1.15, "as-written"),
+    "lqr_modes_6": (1.11, "as-written"),
+    "lqr_modes_12": (1.14, "in-order"),
+}
 DRIFT = 0.03
 REACHED = {"mpc_modes_5": 0.1}  # of its bound: a strike needs few of the solver's 25 passes
 
 
-def documented(section, name):
+def documented(name):
     """The cells of a row in docs/performance.md."""
     text = (ROOT / "docs" / "performance.md").read_text("utf-8")
-    for line in text.partition(f"## {section}\n")[2].partition("\n## ")[0].splitlines():
+    for line in text.partition("## Kernels\n")[2].partition("\n## ")[0].splitlines():
         cells = [cell.strip(" `").replace(",", "") for cell in line.split("|")[1:-1]]
         if cells[:1] == [name]:
             return cells
-    pytest.fail(f"docs/performance.md has no row for {name} under {section}")
+    pytest.fail(f"docs/performance.md has no row for {name}")
 
 
 @pytest.mark.parametrize("name", [*benchmark.kernel_names(), *benchmark.tones.SHARES])
 def test_a_kernel_costs_what_the_manual_says(name):
     (row,) = benchmark.measure([name])
-    stated = tuple(map(int, documented("Kernels", name)[2:4]))
+    stated = tuple(map(int, documented(name)[2:4]))
     assert (row["instructions"], row["cycles"]) == pytest.approx(stated, rel=DRIFT, abs=3)
 
 
@@ -99,10 +112,10 @@ def gcc(missing_runtime):
 
 @pytest.mark.parametrize("name", baseline["FILTERS"])
 def test_the_ratio_to_the_best_c_is_within_its_limit_and_what_the_manual_says(name, gcc):
-    *_, options, ratio = documented("Against C", name)
+    limit, options = AGAINST_C[name]
     found = baseline["compare"](name, [options])["ratio"]
-    assert found == pytest.approx(float(ratio), abs=0.02)
-    assert found <= AGAINST_C[name]
+    assert found == pytest.approx(float(documented(name)[-1]), abs=0.02)
+    assert found <= limit
 
 
 def test_c_that_computes_something_else_is_refused(gcc):

@@ -1,4 +1,4 @@
-"""Faults 1 to 5 and the notice of a misfit, as docs/safety.md states them.
+"""Faults 1 to 5 and the notice of a misfit.
 
 Each threshold is tried just below, exactly on it, and just above.
 """

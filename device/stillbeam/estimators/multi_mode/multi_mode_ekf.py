@@ -29,7 +29,7 @@ class MultiModeEKF(Estimator):
     latest inputs, newest first, and `noise_floor` is each sensor's deviation at rest.
     `strokes` has a number for each sensor: 0 if it reads the vibration, or else the amplitude up
     to which a tone's cancelling may drive the stroke that it reads.
-    docs/calibrate.md has the tables' keys.
+    docs/estimators.md has the tables' keys.
     """
 
     FORMS = ("lqr_modes", "mpc_modes")

@@ -36,7 +36,9 @@ class EulerDKF(Euler):
     """Algorithm 2 of Abdollahpouri et al. Its other arguments are `EulerEKF`'s.
 
     `velocity` is what multiplies the damping in the first stage: "phi2" as printed, or the newest
-    "difference" of the samples.
+    "difference" of the samples. `Q_auxiliary` is that stage's process noise, by default `Q`, and
+    `eta` is that of (12). `conditioning` is the least normalised determinant to trust: 0.1, or less
+    above 20 samples a cycle. Near zero, rounding biases the filter badly.
     """
 
     TUNING = _TUNING

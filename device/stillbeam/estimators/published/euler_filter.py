@@ -19,7 +19,12 @@ STAGE = (("x", 5), ("P", 5, SYMMETRIC))
 class Euler(Published):
     """The defaults are multiples of `noise`, the sensor's standard deviation, and of the guess.
 
-    `state` is (position, velocity, x3, x4, x5) of Euler's model.
+    `frequency_hz`, `damping_ratio` and `static_gain` are the first guess, from which `state` and
+    `covariance`, the paper's x0 and P0, follow unless they are given. `Q` is the diagonal of one
+    sample's process noise, and `R` the sensor's variance.
+
+    `state` is (position, velocity, x3, x4, x5) of Euler's model. The frequency, damping and gain
+    come from its poles and steady state, since reading x3 as -omega^2 is far off at 15 ms.
     """
 
     STATES = 5

@@ -31,8 +31,12 @@ class HybridEKF(Published):
     """Estimates position, velocity, stiffness, damping, force per volt and an outside force.
 
     `mass` is in kg, and `units_per_metre` is 1000 if `y` is in mm. `state`, which holds those six,
-    `covariance` and the tuning are in SI units. The three parameters are clipped between `lower`
-    and `upper`.
+    `covariance` and the tuning are in SI units. `Q` is the diagonal of one second's process noise,
+    and `R` the sensor's variance. `covariance` and `R` default to the paper's, scaled to the beam.
+
+    The stiffness, damping and `force_per_volt` are clipped between `lower` and `upper`. By default
+    the mode stays between a twentieth of the guess and half the sample rate, the damping is never
+    negative, and the gain stays within 0.01 to 10,000 times its guess.
     """
 
     TUNING = _TUNING

@@ -1,4 +1,8 @@
-"""Finds the stretches of each setting, and the part of each in which the vibration is steady."""
+"""Finds the stretches of each setting, and the part of each in which the vibration is steady.
+
+A transition lasts until the power reaches the range that it keeps afterwards. With control off it
+also lasts at least 1.5 time constants of the slowest strong mode, or four under a tone at it.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,8 @@
-"""Identifies a recording's modes, and says how far to trust the result."""
+"""Identifies a recording's modes, and says how far to trust the result.
+
+A modal fit's uncertainties come from Fisher's information, with misfit counted as noise. The
+scatter between strikes, or between thirds of a poorly fitted record, is added.
+"""
 
 import math
 import re

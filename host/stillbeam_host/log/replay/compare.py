@@ -2,7 +2,8 @@
 
 The reference is replayed in float64, and one or two shadows in the board's own precision. How
 far they stray is what rounding alone can do at that point of that log, and so sets the
-tolerance.
+tolerance: rounding errors grow a thousandfold while a filter is uncertain. A DAC code may differ by
+one more.
 """
 
 from typing import NamedTuple

@@ -15,11 +15,13 @@ DEFAULTS = {"pole": 0.5, "boundary": 2.0, "rate": 0.1}
 class SlidingObserver(LinearEstimator):
     """`bound` is the most that disturbances add to each sensor's reading in one sample.
 
-    The linear injection alone would shrink the output error by `pole` each sample. Within
-    `boundary` times `bound` of zero the sign is a ramp: 0 gives the pure sign, and chattering.
-    `Q` says where disturbances enter. By default that is through G, or else through B.
+    The gains come from the best reduced-order observer. The linear injection alone would shrink
+    the output error by `pole` each sample. Within `boundary` times `bound` of zero the sign is a
+    ramp. With 0 it is the pure sign, which chatters, and which rounding can flip so that
+    `stillbeam check` fails. `Q` says where disturbances enter: by default through G, or else B.
 
-    `linear_gain` and `switching_gain` replace that design, and `pole` with it:
+    `linear_gain`, which may be 0, and `switching_gain` together replace `pole` and `Q`. Each has a
+    row for each state and a column for each sensor:
     x' = A x + B u + linear_gain e + switching_gain v, where e = y - C x.
     """
 
