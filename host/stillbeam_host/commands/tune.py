@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--estimator", metavar="NAME", help="which of the rig's (default: its first force filter)")
     columns: dict[str, Any] = {"metavar": "COLUMN", "action": "append", "default": []}
     add("--sensor", **columns, help="once for each row of C (default: the other columns, in order)")
-    add("--input", **columns, help="once for each column of B, held since the last row (default: 0)")
+    add("--input", **columns, help="once for each column of B, held since the last row (or else 0)")
     add("--reference", metavar="COLUMN", required=True, help="the truth, such as a position")
     add("--row", required=True, help="the reference is this row times the state: --row=1,0,-2,0")
     kept_back = "the end, which only judges the result (default: a third)"
