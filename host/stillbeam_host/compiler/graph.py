@@ -1,7 +1,7 @@
 """The expression graph. It simplifies as it is built, by rules that never change a rounding."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 
 class Slot(NamedTuple):
@@ -28,6 +28,11 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._known: dict[Node, int] = {}
+
+    def copy(self) -> Self:
+        other = type(self)()
+        other.nodes, other._known = self.nodes.copy(), self._known.copy()
+        return other
 
     def _intern(self, node: Node) -> int:
         if node not in self._known:

@@ -1,13 +1,15 @@
 """Runs a step function on symbols and keeps what reaches a buffer."""
 
+import itertools
+import operator
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from stillbeam.companion import SYMMETRIC, TraceError, fields, find, length, view
+from stillbeam.companion import SYMMETRIC, TraceError, fields, length, offset, view
 
 from .graph import ROW, Graph, Node, Slot
 from .symbols import Symbol, term
@@ -65,12 +67,12 @@ class Routine:
 
 def mirrors(layout: tuple) -> Iterator[tuple[int, int]]:
     """Yield (lower, upper) for each pair of elements that a symmetric field holds twice."""
-    for _, offset, _, shape in fields(layout):
+    for _, start, _, shape in fields(layout):
         if shape and shape[-1] == SYMMETRIC:
             n = shape[0]
             for row in range(n):
                 for column in range(row):
-                    yield offset + row * n + column, offset + column * n + row
+                    yield start + row * n + column, start + column * n + row
 
 
 def _mirrored(matrix: np.ndarray) -> np.ndarray:
@@ -83,14 +85,25 @@ class SymbolicBuffer:
     def __init__(self, layout: tuple, repeat: Callable[..., None]) -> None:
         self.cells = np.empty(length(layout), dtype=object)
         self.mirrors = dict(mirrors(layout))
+        self._lower, self._upper = np.array([*self.mirrors.items()], int).reshape(-1, 2).T
+        self.settled: list[Symbol] = []  # the cells as they were last filled
+        self.offset = cache(partial(offset, layout))
         self.fields = view(layout, self.cells, symmetrise=_mirrored)
         self.fields.traced_repeat = lambda times, body, pending, instead=False: repeat(
-            times, body, find(layout, pending)[1] if pending else None, instead
+            times, body, self.offset(pending) if pending else None, instead
         )
 
-    def fill(self, symbols: Sequence[Symbol]) -> None:
-        for element in range(len(self.cells)):
-            self.cells[element] = symbols[self.mirrors.get(element, element)]
+    def fill(self, symbols: Iterable[tuple[int, Symbol]]) -> None:
+        """Set those elements, and the lower half of each symmetric field from its upper."""
+        for element, symbol in symbols:
+            self.cells[element] = symbol
+        self.cells[self._lower] = self.cells[self._upper]
+        self.settled = self.cells.tolist()
+
+    def changed(self, since: list[Symbol]) -> list[int]:
+        """The elements that are no longer those of an earlier `settled`."""
+        differing = map(operator.is_not, self.cells.tolist(), since)
+        return list(itertools.compress(itertools.count(), differing))
 
 
 def table_in(layout: tuple, name: str, count: int) -> tuple[int, int]:
@@ -117,7 +130,6 @@ class _Tracer:
     def __init__(
         self, layouts: Sequence[tuple], whole: Sequence[bool], algebra: type[Graph]
     ) -> None:
-        self._algebra = algebra
         self.whole = tuple(whole)
         self.buffers = [
             SymbolicBuffer(layout, partial(self._repeat, number))
@@ -127,6 +139,11 @@ class _Tracer:
             buffer.fields.traced_rows = partial(self._for_each, number, layout)
             buffer.fields.traced_row = partial(self._with_row, number, layout)
         self._parts: list[Program | Repeat] = []
+        self._blank = algebra()  # each stretch begins with a copy
+        self._loads = [
+            [self._blank.load(Slot(number, element)) for element in range(len(buffer.cells))]
+            for number, buffer in enumerate(self.buffers)
+        ]
         self._begin()
 
     def parts_of(self, code: Callable[[], None]) -> "list[Program | Repeat]":
@@ -182,26 +199,25 @@ class _Tracer:
         before = len(self._parts)
         self._for_each(buffer, layout, name, count, body, 0)
         if isinstance(loop := self._parts[-1] if self._parts[before:] else None, Repeat):
-            slot = Slot(buffer, find(layout, index)[1])
+            slot = Slot(buffer, offset(layout, index))
             self._parts[-1] = replace(loop, times=1, index=slot, among=count)
 
     def _begin(self) -> None:
-        self._graph = graph = self._algebra()
-        for number, buffer in enumerate(self.buffers):
-            slots = [Slot(number, element) for element in range(len(buffer.cells))]
-            buffer.fill([Symbol(graph, graph.load(slot)) for slot in slots])
+        self._graph = graph = self._blank.copy()
+        for buffer, loads in zip(self.buffers, self._loads, strict=True):
+            buffer.fill(enumerate(map(Symbol, itertools.repeat(graph), loads)))
 
     def _cut(self) -> None:
         """End a stretch of straight-line code."""
         graph = self._graph
         stores = {}
         for number, buffer in enumerate(self.buffers):
-            for element, cell in enumerate(buffer.cells):
-                slot, result = Slot(number, element), term(graph, cell)
+            for element in buffer.changed(buffer.settled):
+                slot, result = Slot(number, element), term(graph, buffer.cells[element])
                 if element not in buffer.mirrors and result != graph.load(slot):
                     stores[slot] = result
         needed = set(stores.values())
-        for index in reversed(range(len(graph.nodes))):
+        for index in reversed(range(len(self._blank.nodes), len(graph.nodes))):
             if index in needed:
                 needed.update(graph.nodes[index].args)
         if stores:

@@ -106,7 +106,7 @@ def test_each_lane_has_its_own_row(name, stored):
     machine.add(block, cells.T)
     machine.call(as_kernel(name, step, fields), [block])
     wanted = [plain(step, fields, each) for each in cells]
-    np.testing.assert_allclose(machine.rows(block).T, wanted, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(machine.rows(block)[0].T, wanted, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="it needs a C compiler")

@@ -1,5 +1,6 @@
 """Replays segments side by side: in float64, and again in the board's own precision."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -55,14 +56,19 @@ class Batch:
         self._stored = np.float64 if doubles and header["engine"] != "scalar" else np.float32
         precision = np.float64 if doubles else np.float32
         self.single_precision = not doubles
-        if not algebras:
-            algebras = [Lanes(np.float64), Lanes(precision)]
-            # The other engines round in their own order. One shadow would now and then be lucky.
-            algebras += [Lanes(precision, reciprocals=True)] if header["engine"] != "scalar" else []
-        self._machines = [Machine(len(segments), algebras[0])]
-        self._machines += [Machine(len(segments), each, self._stored) for each in algebras[1:]]
-        self._results = [self.rows.copy() for _ in algebras]
-        self.reference, *self.shadows = self._results
+        count = len(segments)
+        if algebras:
+            self._machines = [Machine(count, algebras[0])]
+            self._machines += [Machine(count, each, self._stored) for each in algebras[1:]]
+        elif header["engine"] == "scalar":
+            shadow = Machine(count, Lanes(precision), self._stored)
+            self._machines = [Machine(count, Lanes(np.float64)), shadow]
+        else:  # these engines round in their own order, so one shadow would now and then be lucky
+            both_ways = Lanes(precision, reciprocals=np.repeat([False, True], count))
+            shadows = Machine(count, both_ways, self._stored, copies=2)
+            self._machines = [Machine(count, Lanes(np.float64)), shadows]
+        self._results = [np.stack([self.rows] * each.copies) for each in self._machines]
+        self.reference, *self.shadows = itertools.chain(*self._results)
         starts = [each.start for each in segments]
         # A snapshot has only the converters' codes: the kernels write the others on every sample.
         held = np.array(
@@ -89,7 +95,8 @@ class Batch:
 
     def _states(self) -> list[np.ndarray]:
         blocks = self.parts.blocks.values()
-        return [np.vstack([machine.rows(each) for each in blocks]) for machine in self._machines]
+        by_machine = (np.hstack([each.rows(b) for b in blocks]) for each in self._machines)
+        return list(itertools.chain(*by_machine))
 
     def _change(self, lane: int, change: dict[str, Any]) -> None:
         for part, named in change.items():
@@ -112,7 +119,7 @@ class Batch:
             yield estimator, listed[int(choice.imag) % len(listed)], mask
 
     def _tick(self, machine: Machine, step: int, results: np.ndarray) -> None:
-        """`results` is a sample's row, with the fault checks' verdict as its fault."""
+        """`results` has a sample's row for each copy, whose fault is the checks' verdict."""
         parts, wiring, row = self.parts, self.parts.wiring, self.rows[step]
         codes, (sensors, actuators) = wiring.codes, wiring.channels
         for i in range(sensors):
@@ -136,7 +143,7 @@ class Batch:
                 ),
             ):
                 values = machine.rows(block, first, first + count)
-                np.copyto(results[at : at + count], values, where=True if mask is None else mask)
+                np.copyto(results[:, at : at + count], values, where=True if mask is None else mask)
         # The structure answered to the code that the board wrote, which rounding may move by one.
         for i in range(actuators):
             machine.set(codes, registers.DAC + i, row[parts.dac_at + i])
@@ -160,5 +167,5 @@ class Batch:
                 final[:, :, ending] = [each[:, ending] for each in (state, size, strayed)]
             if step < len(self.rows):
                 for machine, results in zip(self._machines, self._results, strict=True):
-                    self._tick(machine, step, results[step])
+                    self._tick(machine, step, results[:, step])
         return final

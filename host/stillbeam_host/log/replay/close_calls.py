@@ -27,7 +27,7 @@ def _distance(replayed: np.ndarray, logged: np.ndarray, size: np.ndarray) -> np.
 def reconsider(batch: Batch, lane: int, header: dict[str, Any]) -> None:
     """Give that lane of the batch the reference and the shadows that decided as the board did."""
     segment, steps = batch.segments[lane], batch.sound[:, lane].sum()
-    rounding = RandomRounding(header["float_bits"] == 30)
+    rounding = RandomRounding(_REPLAYS, header["float_bits"] == 30)
     trials = Batch([segment] * _REPLAYS, batch.parts, header, [rounding])
     logged, (ends, sizes, _) = trials.rows[:steps, :, :1].astype(float), trials.final
     distance = _distance(trials.reference[:steps], logged, abs(logged).max(axis=0, initial=0))

@@ -6,19 +6,22 @@ It is apart from analysis/identification/lanes.py on purpose. That one runs the 
 a board does, so a replay through it would repeat the compiler's mistakes instead of finding them.
 """
 
+import functools
+import itertools
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from stillbeam.companion import Kernel, find
+from stillbeam.companion import Kernel
 
 from ...compiler.symbols import Symbol, term
 from ...compiler.trace import SymbolicBuffer, table_in
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le}
 _SPARE_BITS = 29  # of a float64, beyond those of a float32
+_DRAWS = 10_007  # a prime, so that an operation gets another one on each sample
 
 
 class Lanes:
@@ -28,7 +31,8 @@ class Lanes:
     neg = staticmethod(operator.neg)
     abs = staticmethod(abs)
 
-    def __init__(self, dtype: type, reciprocals: bool = False) -> None:
+    def __init__(self, dtype: type, reciprocals: np.ndarray | None = None) -> None:
+        """`reciprocals` marks the lanes that divide as `thumb` may: by way of a reciprocal."""
         self.dtype, self._reciprocals = dtype, reciprocals
 
     def sqrt(self, a: Any) -> Any:
@@ -52,7 +56,9 @@ class Lanes:
     def div(self, a: Any, b: Any) -> Any:
         if type(a) is type(b) is float:
             return float(np.divide(a, b))
-        return a * np.reciprocal(b, dtype=self.dtype) if self._reciprocals else a / b
+        if self._reciprocals is None:
+            return a / b
+        return np.where(self._reciprocals, a * np.reciprocal(b, dtype=self.dtype), a / b)
 
     def select(self, comparison: str, left: Any, right: Any, yes: Any, no: Any) -> Any:
         holds = _COMPARISONS[comparison](left, right)
@@ -67,16 +73,17 @@ class RandomRounding(Lanes):
     A result that is exact stays so, which keeps the equations' counters and flags whole.
     """
 
-    def __init__(self, coarse: bool) -> None:
+    def __init__(self, lanes: int, coarse: bool) -> None:
         super().__init__(np.float64)
-        self._step = 1 << _SPARE_BITS + 2 * coarse
-        self._random = np.random.default_rng(0)
+        step = 1 << _SPARE_BITS + 2 * coarse
+        # Drawing for each result would take longer than the arithmetic.
+        draws = np.random.default_rng(0).integers(step, size=(_DRAWS, lanes))
+        self._draws, self._kept = itertools.cycle(draws), np.int64(-step)
 
     def _rounded(self, value: Any) -> Any:
-        if not np.ndim(value):
+        if type(value) is not np.ndarray or not value.ndim:
             return value
-        bits = value.view(np.int64) + self._random.integers(self._step, size=value.shape)
-        return (bits & -self._step).view(np.float64)
+        return ((value.view(np.int64) + next(self._draws)) & self._kept).view(np.float64)
 
     def sqrt(self, a: Any) -> Any:
         return self._rounded(super().sqrt(a))
@@ -95,80 +102,85 @@ class RandomRounding(Lanes):
 
 
 class Machine:
-    """A loop's buffers for `count` lanes. `stored` is the type that they round to, if narrower."""
+    """A loop's buffers for `count` lanes. `stored` is the type that they round to, if narrower.
 
-    def __init__(self, count: int, algebra: Lanes, stored: type | None = None) -> None:
-        self.count, self._stored = count, stored if stored is not algebra.dtype else None
+    It holds so many `copies` of those lanes, one after another, which all get the same values.
+    """
+
+    def __init__(
+        self, count: int, algebra: Lanes, stored: type | None = None, copies: int = 1
+    ) -> None:
+        self.count, self.copies = count * copies, copies
+        self._stored = stored if stored is not algebra.dtype else None
         self._algebra = algebra
         self._buffers: dict[int, SymbolicBuffer] = {}
         self._whole: set[int] = set()
         self._sources: dict[Kernel, Callable] = {}
         self._in_call: list[SymbolicBuffer] = []
-        self._settled: list[list[Symbol]] = []  # their cells, as last stored
 
     def add(self, block: Any, cells: np.ndarray | None = None) -> None:
         """`cells` has a row for each element and a column for each lane."""
         buffer = SymbolicBuffer(block.layout, lambda *loop: self._repeat(buffer, *loop))
         buffer.fields.traced_rows = lambda *table: self._for_each(buffer, *table)
-        buffer.fields.traced_row = lambda *table: self._with_row(buffer, block.layout, *table)
+        table_at = functools.cache(functools.partial(table_in, block.layout))
+        buffer.fields.traced_row = lambda *table: self._with_row(buffer, table_at, *table)
         self._buffers[id(block)] = buffer
         if block.buffer.typecode == "i":
             self._whole.add(id(buffer))
-        rows: Any = (
-            [0.0] * len(buffer.cells) if cells is None else cells.astype(self._algebra.dtype)
-        )
-        buffer.fill([Symbol(self._algebra, row) for row in rows])
+        rows: Any = [0.0] * len(buffer.cells)
+        if cells is not None:
+            rows = np.tile(cells.astype(self._algebra.dtype), self.copies)
+        buffer.fill(enumerate(Symbol(self._algebra, row) for row in rows))
 
     def get(self, block: Any, element: int) -> np.ndarray:
         return np.broadcast_to(self._buffers[id(block)].cells[element].term, self.count)
 
     def rows(self, block: Any, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """By copy, element and lane."""
         cells = self._buffers[id(block)].cells[start:stop]
         found = np.empty((len(cells), self.count))
         for row, cell in zip(found, cells, strict=True):
             row[:] = cell.term
-        return found
+        return found.reshape(len(cells), self.copies, self.count // self.copies).swapaxes(0, 1)
 
     def set(self, block: Any, element: int, values: Any, lanes: Any = slice(None)) -> None:
         row: np.ndarray = self.get(block, element).astype(self._algebra.dtype)
-        row[lanes] = values
-        self._buffers[id(block)].cells[element] = Symbol(self._algebra, row)
+        row.reshape(self.copies, -1)[:, lanes] = values
+        self._buffers[id(block)].fill([(element, Symbol(self._algebra, row))])
 
     def call(self, kernel: Kernel, blocks: Iterable[Any], mask: np.ndarray | None = None) -> None:
         """Lanes outside `mask` are left as they are."""
         if kernel not in self._sources:
             self._sources[kernel] = kernel.source()
         self._in_call = buffers = [self._buffers[id(block)] for block in blocks]
-        self._settled = [each.cells.tolist() for each in buffers]
+        mask = None if mask is None else np.tile(mask, self.copies)
         self._masked(lambda: self._sources[kernel](*(each.fields for each in buffers)), mask)
+
+    def _as_stored(self, buffer: SymbolicBuffer, at: int) -> Symbol:
+        algebra = self._algebra
+        value = term(algebra, buffer.cells[at])
+        if id(buffer) in self._whole:
+            value = np.trunc(value, dtype=algebra.dtype)
+        elif self._stored and at not in buffer.mirrors:
+            value = np.asarray(value, self._stored).astype(algebra.dtype)
+        return Symbol(algebra, value)
 
     def _store(self) -> None:
         """Round what was written since the last time, as a board's memory does."""
-        algebra = self._algebra
-        for buffer, cells in zip(self._in_call, self._settled, strict=True):
-            changed = [(at, new) for at, new in enumerate(buffer.cells) if new is not cells[at]]
-            for at, new in changed:
-                value = term(algebra, new)
-                if id(buffer) in self._whole:
-                    value = np.trunc(value, dtype=algebra.dtype)
-                elif self._stored and at not in buffer.mirrors:
-                    value = np.asarray(value, self._stored).astype(algebra.dtype)
-                cells[at] = Symbol(algebra, value)
-            if changed:
-                buffer.fill(cells)
-                cells[:] = buffer.cells
+        for buffer in self._in_call:
+            if changed := buffer.changed(buffer.settled):
+                buffer.fill((at, self._as_stored(buffer, at)) for at in changed)
 
     def _masked(self, code: Callable[[], None], mask: np.ndarray | None) -> None:
-        before = [list(cells) for cells in self._settled] if mask is not None else []
+        before = [buffer.settled for buffer in self._in_call] if mask is not None else []
         code()
         self._store()
-        for buffer, cells, earlier in zip(self._in_call, self._settled, before, strict=False):
-            for at, old in enumerate(earlier):
-                if cells[at] is not old and at not in buffer.mirrors:
-                    kept = np.where(np.asarray(mask), cells[at].term, old.term)
-                    cells[at] = Symbol(self._algebra, kept.astype(self._algebra.dtype, copy=False))
-            buffer.fill(cells)
-            cells[:] = buffer.cells
+        algebra = self._algebra
+        for buffer, earlier in zip(self._in_call, before, strict=False):
+            changed = [at for at in buffer.changed(earlier) if at not in buffer.mirrors]
+            kept = (np.where(mask, buffer.cells[at].term, earlier[at].term) for at in changed)
+            merged = (Symbol(algebra, each.astype(algebra.dtype, copy=False)) for each in kept)
+            buffer.fill(zip(changed, merged, strict=True))
 
     def _for_each(
         self, buffer: SymbolicBuffer, name: str, count: int, body: Callable, first: int
@@ -184,7 +196,7 @@ class Machine:
     def _with_row(
         self,
         buffer: SymbolicBuffer,
-        layout: tuple,
+        table_at: Callable[[str, int], tuple[int, int]],
         name: str,
         count: int,
         index: str,
@@ -193,8 +205,8 @@ class Machine:
         """Each lane's row is gathered into the place of one of them, so that the body runs once."""
         if self._stored:
             self._store()
-        algebra, (start, width) = self._algebra, table_in(layout, name, count)
-        at = np.asarray(term(algebra, buffer.cells[find(layout, index)[1]]))
+        algebra, (start, width) = self._algebra, table_at(name, count)
+        at = np.asarray(term(algebra, buffer.cells[buffer.offset(index)]))
         at = np.where((at >= 0) & (at < count), at, 0).astype(int)
         used = np.unique(at).tolist()
         cells = [buffer.cells[start + row * width :][:width] for row in used]
