@@ -10,6 +10,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+if SOURCE == "numpy":  # a simulation asks for the same fields on every sample
+    find = __import__("functools").cache(find)
+
 
 def window(buffer: "Any", offset: int, size: int, shape: tuple) -> "Any":
     """A NumPy or ulab array over part of `buffer`, sharing its memory."""

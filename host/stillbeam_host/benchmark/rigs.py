@@ -15,9 +15,9 @@ def _ticks(wiring: Wiring, fuse: bool) -> list[list[tuple]]:
     return [wiring.stages(*choice, fuse) for choice in choices or [(wiring.estimators[0], None)]]
 
 
-def _all_together(wiring: Wiring, compact: bool = False) -> dict[str, Any]:
+def _all_together(wiring: Wiring, form: engines.Form = "fast") -> dict[str, Any]:
     rows = [
-        row("all together", *(engines.machine_code(kernel, compact) for kernel, _ in stages))
+        row("all together", *(engines.machine_code(kernel, form) for kernel, _ in stages))
         for stages in _ticks(wiring, True)
     ]
     return max(rows, key=lambda each: each["instructions"])
@@ -25,7 +25,7 @@ def _all_together(wiring: Wiring, compact: bool = False) -> dict[str, Any]:
 
 def longest_tick(rig: Rig) -> int:
     """The instructions of all its kernels in compact code: a measure of any engine's work."""
-    return _all_together(Assembly(rig, "scalar").wiring, compact=True)["instructions"]
+    return _all_together(Assembly(rig, "scalar").wiring, "draft")["instructions"]
 
 
 def measure_rig(rig: Rig) -> list[dict[str, Any]]:

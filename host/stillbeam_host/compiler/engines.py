@@ -3,13 +3,16 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 from stillbeam.companion import Kernel
 
 from . import mpy, scalar, thumb
 from .emulator import Emulator
 from .trace import Routine, trace
+
+# Of machine code. The last two split nothing: see `thumb.emit`.
+Form = Literal["fast", "compact", "draft"]
 
 # By equations: the kernels that give up some speed to fit a board's heap and flash.
 _MOST_SPLITS = {
@@ -53,20 +56,24 @@ def forget() -> None:
     _sources.clear()
 
 
-def module_source(kernel: Kernel, engine: str, compact: bool = False) -> str:
+def module_source(kernel: Kernel, engine: str, form: Form = "fast") -> str:
     """The generated module, which a board imports as `stillbeam.<name>_<engine>`."""
-    key = (_identity(kernel), engine, compact)
+    key = (_identity(kernel), engine, form)
     if key not in _sources:
-        traced, splits = routine(kernel), 0 if compact else most_splits(kernel)
-        step = thumb.emit(traced, splits) if engine == "thumb" else scalar.emit(traced)
+        traced, splits = routine(kernel), most_splits(kernel) if form == "fast" else 0
+        step = (
+            thumb.emit(traced, splits, form == "draft")
+            if engine == "thumb"
+            else scalar.emit(traced)
+        )
         banner = f"# Generated from stillbeam.{kernel.equations}. Do not edit.\n"
         _sources[key] = f"{banner}{step}\n\nSIZES = {traced.sizes}\n"
     return _sources[key]
 
 
-def machine_code(kernel: Kernel, compact: bool = False) -> bytes:
-    """What a board gets, taken from its `.mpy`; or the `compact` form, with nothing split."""
-    source = module_source(kernel, "thumb", compact)
+def machine_code(kernel: Kernel, form: Form = "fast") -> bytes:
+    """What a board gets, taken from its `.mpy`."""
+    source = module_source(kernel, "thumb", form)
     return mpy.machine_code(mpy.compile_source(source, f"{kernel.name}_thumb.py", mpy.CORTEX_M4F))
 
 

@@ -4,6 +4,7 @@ An instruction waits a cycle for the result of the one before it. A single load 
 cycle after a single load, and otherwise two. Integer work is free while the FPU divides.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
@@ -12,6 +13,7 @@ from .listing import INTEGER, LOAD, STORE, Line
 from .operations import PROMPT, Operation
 
 _WINDOW = 48  # steps or lines to look through for one that can fill a wait
+_OF_EACH_KIND = [Line((), 0, 0, kind=kind) for kind in ("", INTEGER, LOAD, STORE)]
 
 
 def _independent(waiting: deque[list[Operation]], late: int | None) -> int:
@@ -64,12 +66,24 @@ def _merit(last: Line, line: Line) -> float:
     return overlap - 0.25 * (line.kind == LOAD)
 
 
+def _next(last: Line, waiting: deque[Line]) -> tuple[int, Line]:
+    """The first of most merit. The search ends early at one that nothing could beat."""
+    most = max(_merit(last, each) for each in _OF_EACH_KIND)
+    best, found = -math.inf, (0, waiting[0])
+    for at, line in _ready(waiting):
+        if (merit := _merit(last, line)) > best:
+            best, found = merit, (at, line)
+            if best == most:
+                break
+    return found
+
+
 def interleaved(lines: list[Line]) -> tuple[list[str], int]:
     """The instructions in their final order, and the cycles that they should take."""
     waiting, last, cycles = deque(lines), Line((), 0, 0), 0
     text: list[str] = []
     while waiting:
-        at, line = max(_ready(waiting), key=lambda each: _merit(last, each[1]))
+        at, line = _next(last, waiting)
         del waiting[at]
         text += line.text
         cycles += line.cycles - _overlap(last, line)

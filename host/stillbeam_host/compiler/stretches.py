@@ -6,6 +6,7 @@ A few settings are tried, in a fixed order, so the same source always gives the 
 """
 
 import operator
+from itertools import islice
 from typing import NamedTuple
 
 from . import blocks, conditions, registers, residents, schedule, spills, stalls
@@ -45,6 +46,7 @@ class Context(NamedTuple):
     tested: Slot | None  # it must end by comparing this with zero, for a branch
     reserved: int  # of the kernel's words on the stack
     turns: int = 1  # of the loop over a table whose body it is
+    draft: bool = False  # the first try will do
 
 
 class Stretch(NamedTuple):
@@ -111,7 +113,7 @@ def best(program: Program, context: Context) -> Stretch:
     """The likeliest orders with the first setting, and then the winner with the others."""
     flow, compact = lower(program), context.splits is not None
     first, *others = _COMPACT if compact else _FAST
-    orders = schedule.orders(flow, split=not compact)
+    orders = islice(schedule.orders(flow, split=not compact), 1 if context.draft else None)
     ranked = sorted(
         (_order(flow, each, context, first.single) for each in orders), key=lambda each: each.size
     )
@@ -120,6 +122,8 @@ def best(program: Program, context: Context) -> Stretch:
         least = 2 * (REGISTERS - context.needs.highest) / (context.turns - 1)
         kept = residents.choose(flow, ranked[0].steps, first.single, least)
         ranked = [each._replace(kept=kept) for each in ranked]
+    if context.draft:
+        return _trial(flow, ranked[0], first, context)
     if size < _SHORT and context.needs.highest < CALLER_SAVED and not ranked[0].kept:
         others.insert(0, _Setting(CALLER_SAVED - 1, compact, 2 * compact, CALLER_SAVED))
     count = max(1 if compact else 2, min(_EFFORT // size, _MOST_TRIALS))

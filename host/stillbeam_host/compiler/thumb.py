@@ -48,10 +48,10 @@ def _length(parts: Parts) -> int:
 class _Function:
     """Joins the parts of a routine. Outer loops' counters take the first words of the stack."""
 
-    def __init__(self, core: frame.CoreRegisters, splits: int | None) -> None:
+    def __init__(self, core: frame.CoreRegisters, splits: int | None, draft: bool) -> None:
         self.lines: list[str] = []
         self.needs = frame.Needs()
-        self._core = core
+        self._core, self._draft = core, draft
         self._splits = splits  # that the path so far has left
         self._splits_in_rows = splits and sys.maxsize  # one more instruction serves every row
         self._labels = (f"l{number}" for number in itertools.count())
@@ -76,7 +76,9 @@ class _Function:
     def _stretch(self, program: Program, depth: int, final: bool, tested: Slot | None) -> None:
         splits = 0 if depth and self._splits else self._splits  # each turn would spend them again
         reserved = max(depth - 1, 0)
-        context = stretches.Context(self._core, self.needs, splits, final, tested, reserved)
+        context = stretches.Context(
+            self._core, self.needs, splits, final, tested, reserved, draft=self._draft
+        )
         stretch = stretches.best(program, context)
         self.lines += stretch.lines
         self.needs = stretch.needs
@@ -145,7 +147,7 @@ class _Function:
             core, (program,) = self._core.with_row(), loop.parts
             assert isinstance(program, Program)
             context = stretches.Context(
-                core, self.needs, self._splits_in_rows, False, None, depth, loop.times
+                core, self.needs, self._splits_in_rows, False, None, depth, loop.times, self._draft
             )
             body = stretches.best(program, context)
             self.needs = body.needs
@@ -161,16 +163,17 @@ class _Function:
             self.lines.append(assembler.core_transfer(True, _COUNTER, frame.FIRST_WORD + depth - 1))
 
 
-def emit(routine: Routine, splits: int | None = None) -> str:
+def emit(routine: Routine, splits: int | None = None, draft: bool = False) -> str:
     """The source of an `asm_thumb` function `step`, which takes up to four buffers.
 
     `splits` limits how many multiply-accumulates on a path become two instructions, which saves a
-    cycle for each. With a limit, the rest of the code is kept compact too.
+    cycle for each. With a limit, the rest of the code is kept compact too. A `draft` takes a
+    fraction of the time to compile, and is a little longer: it serves for estimates.
     """
     if splits is None and _operations(routine.parts) > _LARGE:
         splits = 0
     core = frame.CoreRegisters.of(routine.sizes, fast=splits is None)
-    function = _Function(core, splits)
+    function = _Function(core, splits, draft)
     function.add(routine.parts, depth=0, final=True)
 
     arguments = ", ".join(f"r{number}" for number in range(len(routine.sizes)))

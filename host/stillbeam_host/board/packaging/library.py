@@ -103,9 +103,9 @@ def printed(trees: Trees, target: Target) -> dict[str, bytes]:
 
 
 def generated(kernels: Iterable[Kernel], engine: str, target: Target) -> dict[str, bytes]:
+    form: engines.Form = "compact" if target.compact else "fast"
     sources = {
-        f"{each.name}_{engine}": engines.module_source(each, engine, target.compact)
-        for each in kernels
+        f"{each.name}_{engine}": engines.module_source(each, engine, form) for each in kernels
     }
     return dict(
         packaged(f"{PACKAGE}/{name}", source, target, lines=False)
