@@ -26,7 +26,9 @@ def _install(requirement: str) -> None:
     if not PROGRAMS.is_dir():
         venv.create(ENVIRONMENT, with_pip=True)
     print("Installing into .venv ...", flush=True)
-    _call("python", "-m", "pip", "install", "-q", "--disable-pip-version-check", "-e", requirement)
+    # Compiling every module beforehand takes longer than compiling those that are used.
+    options = ("-q", "--disable-pip-version-check", "--no-compile")
+    _call("python", "-m", "pip", "install", *options, "-e", requirement)
 
 
 def main(task: str = "", *options: str) -> None:

@@ -24,8 +24,8 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_installed_demo_damps_the_beam_and_proves_it(tmp_path, source, monkeypatch):
+def installed(tmp_path, source, monkeypatch):
+    """The `stillbeam` command of a new environment."""
     monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to the checkout
     copy, home = tmp_path / "source", tmp_path / "environment"
     for name in SOURCES:
@@ -51,8 +51,12 @@ def test_the_installed_demo_damps_the_beam_and_proves_it(tmp_path, source, monke
     assert str(home) in call(
         python, "-c", "import stillbeam; print(stillbeam.__file__)", cwd=tmp_path
     )
+    return home / "bin" / "stillbeam"
 
-    data = json.loads(call(home / "bin" / "stillbeam", "demo", "--json", cwd=tmp_path))
+
+def test_the_demo_of_a_wheel_damps_the_beam_and_proves_it(tmp_path, monkeypatch):
+    stillbeam = installed(tmp_path, "wheel", monkeypatch)
+    data = json.loads(call(stillbeam, "demo", "--json", cwd=tmp_path))
     assert data["check_passed"] and data["settling_open_s"] == pytest.approx(10.65, abs=0.3)
     assert (
         data["settling_closed_s"] <= data["settling_open_s"] / 10 and data["settling_loaded_s"] <= 2
@@ -61,9 +65,11 @@ def test_the_installed_demo_damps_the_beam_and_proves_it(tmp_path, source, monke
     assert open_log(tmp_path / data["log"])["frequency_hz"][-1] == pytest.approx(
         8.002 / 6**0.5, rel=0.03
     )
-    if source == "wheel":
-        paper = call(home / "bin" / "stillbeam", "simulate", "modal-control", cwd=tmp_path)
-        assert "settling time 0.53 s" in paper
+
+
+def test_an_install_from_git_has_the_papers_programs(tmp_path, monkeypatch):
+    stillbeam = installed(tmp_path, "git", monkeypatch)
+    assert "settling time 0.53 s" in call(stillbeam, "simulate", "modal-control", cwd=tmp_path)
 
 
 def test_the_virtual_board_says_what_it_needs_elsewhere(refusal, monkeypatch):

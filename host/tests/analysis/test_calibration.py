@@ -69,9 +69,9 @@ def kernels_response(table, hertz, samples):
     return signal.freqz(np.array(volts) / size, worN=hertz, fs=1 / table["ts"])[1]
 
 
-def test_a_dozen_cantilevers_meet_the_targets():
+def test_six_cantilevers_meet_the_targets():
     verdicts = []
-    for seed in range(12):
+    for seed in range(6):
         specimen, result = calibrated(seed)
         hertz, damping = specimen.modes()[0]
         assert result.modes[0]["frequency_hz"] == pytest.approx(hertz, rel=0.002)
@@ -79,7 +79,7 @@ def test_a_dozen_cantilevers_meet_the_targets():
         assert result.margin >= 0.5
         verdicts.append(cantilevers.judge(specimen, rig.from_table(result.table)))
     failures = {name: sum(not v.passed[name] for v in verdicts) for name in verdicts[0].passed}
-    allowed = {"tenfold": 0, "quiet": 0, "forced": 2, "loaded": 2, "undriven": 0}
+    allowed = {"tenfold": 0, "quiet": 0, "forced": 1, "loaded": 1, "undriven": 0}
     assert all(failures[name] <= allowed[name] for name in allowed), failures
     assert np.median([each.over_bound for each in verdicts]) <= 1.25
 

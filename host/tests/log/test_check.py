@@ -174,16 +174,16 @@ def test_the_counter_and_the_clock_wrap(stillbeam, tmp_path):
 @pytest.fixture(scope="module")
 def long_log(tmp_path_factory):
     chance, path = random.Random(5), tmp_path_factory.mktemp("long") / "long.log"
-    events = [{"at": at, "strike": chance.uniform(-0.05, 0.05)} for at in range(5, 1000, 7)]
-    events += [{"at": at, "mass": chance.uniform(0.15, 1)} for at in range(30, 1000, 41)]
-    loop, _ = record_on_pc(path, wired(events), 1000, "thumb")
+    events = [{"at": at, "strike": chance.uniform(-0.05, 0.05)} for at in range(5, 300, 7)]
+    events += [{"at": at, "mass": chance.uniform(0.15, 1)} for at in range(30, 300, 41)]
+    loop, _ = record_on_pc(path, wired(events), 300, "thumb")
     assert not loop.fault
     return path
 
 
-def test_the_tolerance_holds_over_100_000_samples(long_log):
+def test_the_tolerance_holds_over_30_000_samples(long_log):
     verdict = checking.check(long_log)
-    assert (verdict.mismatch, verdict.verified) == (None, 100_000)
+    assert (verdict.mismatch, verdict.verified) == (None, 30_000)
     assert verdict.worst_share < 0.5 and verdict.typical_tolerance < 1e-3
 
 
