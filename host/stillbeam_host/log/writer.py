@@ -21,12 +21,14 @@ from .state import Parts, cell_names
 _HEADING = struct.Struct(stream.HEADING)
 _CHANGE = struct.Struct(stream.WRITE)
 _CODES = struct.Struct(f"<{registers.CONVERTER_COUNT}i")
-HALVES, WRAP = registers.HALVES, registers.WRAP
+_HALVES = struct.Struct(f"<{registers.HALVES}H")
+_STATUS_BITS = {name: (first, bits) for name, first, bits, _ in fields(registers.STATUS)}
+WRAP = registers.WRAP
 
 
-def _first(values: np.ndarray, counts: np.ndarray, width: int) -> np.ndarray:
-    """Each row's first `counts` values, and zeros up to `width`."""
-    return np.where(np.arange(width) < counts[:, None], values[:, :width], 0)
+def _first(values: tuple[float, ...], count: int, width: int) -> tuple[float, ...]:
+    """The first `count` values, and zeros up to `width`."""
+    return values[:count] + (0.0,) * (width - count)
 
 
 class Writer:
@@ -123,37 +125,41 @@ class Writer:
             b"%s %d\n" % (lines.MAGIC, lines.VERSION) + self._line("header", 0, self.header)
         )
 
-    def _records(self, first: int, body: bytes) -> None:
+    def _row(self, halves: tuple[int, ...], words: tuple[float, ...]) -> tuple[list[int], tuple]:
+        """A sample's whole numbers, and its other values."""
         parts = self._parts
-        sensors, actuators = parts.wiring.channels
-        count = len(body) // (2 * HALVES + 4 * parts.ring_words)
-        halves = np.frombuffer(body, "<u2", count * HALVES).reshape(count, -1).astype(int)
-        words = np.frombuffer(body, "<f4", offset=2 * count * HALVES).reshape(count, -1)
-        adc, dac = halves[:, registers.LOGGED_ADC :], halves[:, registers.LOGGED_DAC :]
+        (sensors, actuators), controllers = parts.wiring.channels, parts.wiring.controllers
         status = {
-            name: halves[:, registers.LOGGED_STATUS] >> first_bit & (1 << bits) - 1
-            for name, first_bit, bits, _ in fields(registers.STATUS)
+            name: halves[registers.LOGGED_STATUS] >> first & (1 << bits) - 1
+            for name, (first, bits) in _STATUS_BITS.items()
         }
-        status["supervisor"] = halves[:, registers.LOGGED_SUPERVISOR]
-        leading = [status[name] for name in lines.LEADING]
-        # Past what the chosen parts report, the ring holds whatever came next in their buffers.
-        outputs = np.array([each.outputs for each in parts.wiring.controllers] or [0])
-        widths = np.array([len(names) for names in parts.reported])
-        demands = _first(words, outputs[status["controller"]], actuators)
-        reported = _first(words[:, registers.DEMANDS :], widths[status["estimator"]], widths.max())
-
-        numbers = first + self._source["decimation"] * np.arange(count)
-        whole = np.column_stack([*leading, adc[:, :sensors], dac[:, :actuators]])
-        rows = np.column_stack([numbers, whole, demands, reported])[numbers >= 0]
-        pattern = " ".join(["%d"] * whole.shape[1] + ["%.9g"] * (actuators + widths.max()))
-        self._write(
-            b"".join(
-                self._line("sample", int(n), pattern % tuple(row)) for n, *row in rows.tolist()
-            )
+        status["supervisor"] = halves[registers.LOGGED_SUPERVISOR]
+        whole = [status[name] for name in lines.LEADING]
+        whole += (
+            halves[registers.LOGGED_ADC :][:sensors] + halves[registers.LOGGED_DAC :][:actuators]
         )
+        # Past what the chosen parts report, the ring holds whatever came next in their buffers.
+        outputs = controllers[status["controller"]].outputs if controllers else 0
+        widths = [len(names) for names in parts.reported]
+        reported = _first(words[registers.DEMANDS :], widths[status["estimator"]], max(widths))
+        return whole, _first(words, outputs, actuators) + reported
+
+    def _records(self, first: int, body: bytes) -> None:
+        """A fast link brings one sample in a frame, too few for NumPy to pay."""
+        words, step = struct.Struct(f"<{self._parts.ring_words}f"), self._source["decimation"]
+        count = len(body) // (_HALVES.size + words.size)
+        numbers, split = range(first, first + count * step, step), count * _HALVES.size
+        records = _HALVES.iter_unpack(body[:split]), words.iter_unpack(body[split:])
+        rows, written = [], []
+        for number, (whole, values) in zip(numbers, map(self._row, *records), strict=True):
+            if number >= 0:
+                pattern = "%d " * len(whole) + "%.9g " * len(values)
+                written.append(self._line("sample", number, pattern[:-1] % (*whole, *values)))
+                rows.append((number, *whole, *values))
+        self._write(b"".join(written))
         self.samples += len(rows)
-        self.reached = max(self.reached, int(numbers[-1]) + 1)
-        self.latest = rows if len(rows) else self.latest
+        self.reached = max(self.reached, numbers[-1] + 1)
+        self.latest = np.array(rows) if rows else self.latest
 
     def _snapshot(self, sample: int, body: bytes) -> None:
         self.snapshot = sample, self._state(body)

@@ -60,9 +60,10 @@ class Batch:
         if algebras:
             self._machines = [Machine(count, algebras[0])]
             self._machines += [Machine(count, each, self._stored) for each in algebras[1:]]
+        elif header["engine"] == "scalar" and doubles:
+            self._machines = [Machine(count, Lanes(np.float64), self._stored, copies=2, exact=1)]
         elif header["engine"] == "scalar":
-            shadow = Machine(count, Lanes(precision), self._stored)
-            self._machines = [Machine(count, Lanes(np.float64)), shadow]
+            self._machines = [Machine(count, Lanes(each)) for each in (np.float64, np.float32)]
         else:  # these engines round in their own order, so one shadow would now and then be lucky
             both_ways = Lanes(precision, reciprocals=np.repeat([False, True], count))
             shadows = Machine(count, both_ways, self._stored, copies=2)

@@ -105,13 +105,20 @@ class Machine:
     """A loop's buffers for `count` lanes. `stored` is the type that they round to, if narrower.
 
     It holds so many `copies` of those lanes, one after another, which all get the same values.
+    The first `exact` of the copies do not round.
     """
 
     def __init__(
-        self, count: int, algebra: Lanes, stored: type | None = None, copies: int = 1
+        self,
+        count: int,
+        algebra: Lanes,
+        stored: type | None = None,
+        copies: int = 1,
+        exact: int = 0,
     ) -> None:
         self.count, self.copies = count * copies, copies
         self._stored = stored if stored is not algebra.dtype else None
+        self._rounding = np.arange(self.count) >= exact * count
         self._algebra = algebra
         self._buffers: dict[int, SymbolicBuffer] = {}
         self._whole: set[int] = set()
@@ -162,7 +169,8 @@ class Machine:
         if id(buffer) in self._whole:
             value = np.trunc(value, dtype=algebra.dtype)
         elif self._stored and at not in buffer.mirrors:
-            value = np.asarray(value, self._stored).astype(algebra.dtype)
+            rounded = np.asarray(value, self._stored).astype(algebra.dtype)
+            value = np.where(self._rounding, rounded, value)
         return Symbol(algebra, value)
 
     def _store(self) -> None:
