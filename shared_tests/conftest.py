@@ -22,6 +22,7 @@ HERE = Path(__file__).parent
 ON_HOST = ("numpy", "scalar", "thumb", "m33")
 ON_CIRCUITPYTHON = ("circuitpython_scalar", "circuitpython_ulab")
 PASSED = "shared test passed"
+_LIBRARIES = {}  # most tests of a file need the same modules
 
 
 def pytest_generate_tests(metafunc):
@@ -45,7 +46,14 @@ def _install(test, target, folder):
     with _preferring("scalar"), engines.watching() as kernels:
         test()
     own = Path(test.__code__.co_filename)
-    contents = library.files(library.everything(), kernels, target)
+    key = frozenset(each.equations for each in kernels), target
+    if key not in _LIBRARIES:
+        _LIBRARIES[key] = library.printed(
+            library.needed(library.everything(), kernels, target), target
+        )
+    contents = _LIBRARIES[key] | library.generated(
+        kernels * (target.engine != "ulab"), target.engine, target
+    )
     plain = [path for path in HERE.glob("*.py") if path.stem not in ("conftest", "runtimes")]
     modules = {path.stem: path for path in (own, *plain)}
     modules[beam.__name__.replace(".", "/")] = Path(beam.__file__)

@@ -40,7 +40,8 @@ def main(task: str = "", *options: str) -> None:
     elif task == "test":
         _install(".[test]")
         _call("npm", "install", "--silent", "--no-package-lock", folder=ROOT / "tools")
-        _call("pytest", "-q", "-n", "auto", "--dist", "worksteal", *options)
+        workers = str((os.cpu_count() or 1) + 1)  # many tests wait for a board
+        _call("pytest", "-q", "-n", workers, "--dist", "worksteal", *options)
     else:
         sys.exit(__doc__)
 

@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from stillbeam_host.cli import main
 
@@ -13,6 +14,12 @@ class Outcome(NamedTuple):
     status: int
     data: dict
     stderr: str
+
+
+@pytest.fixture(autouse=True)
+def _rough_figures(monkeypatch):
+    """Figures are drawn, but not spaced out, which would take as long again."""
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
 
 
 @pytest.fixture

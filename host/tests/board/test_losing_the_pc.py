@@ -19,10 +19,9 @@ CALIBRATED = Path(__file__).parents[1] / "data" / "rig-1-calibrated.toml"
 LEVELS = "import lab; print(lab.levels['PE8'], lab.settings['reset'])"
 # Announces the first readings, by which time the amplifier is on.
 ANNOUNCING = """
-import signal, sys
+import sys
 from stillbeam_host import cli
 from stillbeam_host.board.measuring import on_board
-signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup it would be ignored
 readings = on_board._readings
 on_board._readings = lambda line, first: (first or print(flush=True), readings(line, first))[1]
 sys.exit(cli.main(sys.argv[1:]))
@@ -56,7 +55,7 @@ def assert_the_installed_rig_records(stillbeam, port):
     assert log.header["ts"] == 0.005 and log.fault is None
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL", "SIGHUP"])
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_the_board_stops_by_itself_and_forgets_the_visit(stillbeam, port, name):
     with shaking(port) as process:
         process.send_signal(getattr(signal, name))

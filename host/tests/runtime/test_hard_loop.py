@@ -96,7 +96,8 @@ def test_ten_thousand_ticks_allocate_nothing_and_stay_inside_the_limits(
     source = AROUND_AN_INTEGER_KERNEL
     for name, value in shape.items():
         source = source.replace(name, str(value))
-    library.write(library.files(["loop", "exchange", "stream"], [], target), tmp_path)
+    modules = library.needed(["loop", "exchange", "stream"], [], target)
+    library.write(library.printed(modules, target), tmp_path)
     done = run_on_desktop(tmp_path, rewriting.unparse(rewriting.other_code(source)))
     assert done.returncode == 0, done.stdout + done.stderr
     allocated, logged, (lowest, highest), mailed, fault = eval(done.stdout)

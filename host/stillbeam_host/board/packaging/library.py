@@ -113,13 +113,6 @@ def generated(kernels: Iterable[Kernel], engine: str, target: Target) -> dict[st
     )
 
 
-def files(modules: Iterable[str], kernels: Iterable[Kernel], target: Target) -> dict[str, bytes]:
-    """The library alone, by path under a board's `lib`."""
-    kernels = list(kernels)
-    found = printed(needed(modules, kernels, target), target)
-    return found if target.engine == "ulab" else found | generated(kernels, target.engine, target)
-
-
 def write(contents: dict[str, bytes], folder: Path) -> None:
     for name, content in contents.items():
         path = folder / name
