@@ -169,7 +169,7 @@ class Machine:
         if id(buffer) in self._whole:
             value = np.trunc(value, dtype=algebra.dtype)
         elif self._stored and at not in buffer.mirrors:
-            rounded = np.asarray(value, self._stored).astype(algebra.dtype)
+            rounded: np.ndarray = np.asarray(value, self._stored).astype(algebra.dtype)
             value = np.where(self._rounding, rounded, value)
         return Symbol(algebra, value)
 
@@ -180,11 +180,13 @@ class Machine:
                 buffer.fill((at, self._as_stored(buffer, at)) for at in changed)
 
     def _masked(self, code: Callable[[], None], mask: np.ndarray | None) -> None:
-        before = [buffer.settled for buffer in self._in_call] if mask is not None else []
+        before = [buffer.settled for buffer in self._in_call]
         code()
         self._store()
+        if mask is None:
+            return
         algebra = self._algebra
-        for buffer, earlier in zip(self._in_call, before, strict=False):
+        for buffer, earlier in zip(self._in_call, before, strict=True):
             changed = [at for at in buffer.changed(earlier) if at not in buffer.mirrors]
             kept = (np.where(mask, buffer.cells[at].term, earlier[at].term) for at in changed)
             merged = (Symbol(algebra, each.astype(algebra.dtype, copy=False)) for each in kept)
