@@ -18,7 +18,9 @@ PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 def _call(program: str, *arguments: str, folder: Path = ROOT) -> None:
     path = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", "")])
     command = [str(PROGRAMS / program), *arguments]
-    if status := subprocess.call(command, cwd=folder, env={**os.environ, "PATH": path}):
+    # Modules are compiled as they are first used, and many processes use them.
+    environment = {**os.environ, "PATH": path, "PYTHONDONTWRITEBYTECODE": ""}
+    if status := subprocess.call(command, cwd=folder, env=environment):
         sys.exit(status)
 
 
@@ -26,7 +28,6 @@ def _install(requirement: str) -> None:
     if not PROGRAMS.is_dir():
         venv.create(ENVIRONMENT, with_pip=True)
     print("Installing into .venv ...", flush=True)
-    # Compiling every module beforehand takes longer than compiling those that are used.
     options = ("-q", "--disable-pip-version-check", "--no-compile")
     _call("python", "-m", "pip", "install", *options, "-e", requirement)
 
