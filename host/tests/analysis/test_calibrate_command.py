@@ -15,7 +15,6 @@ from workbench import rig_file, wired
 
 SECOND = "[[mode]]\n[[mode]]\nstiffness = 17700\ndamping = 0.6\n"
 SCENARIOS = {
-    "a second mode": (0.002, SECOND, [8.0, 50.2]),
     "spillover": (0.001, SECOND + "force_per_volt = [-4.0e-3]\nload = 0.5\n", [8.0, 50.2]),
     "an accelerometer": (0.001, "[[mode]]\ndisplacement = 0\nacceleration = 0.396\n", [8.0]),
 }

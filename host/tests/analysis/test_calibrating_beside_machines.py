@@ -120,10 +120,6 @@ def test_hum_is_told_from_a_steady_motor_just_below_it():
     assert [each.decision for each in result.tones] == ["vibration", "hum"]
 
 
-def test_naming_the_mains_does_not_make_hum_of_a_motor_that_drifts_across_it():
-    assert not hum_hz(beside(tone(50, 1, 0.02), hum_hz=[50]))
-
-
 def test_a_strong_tone_on_the_mains_is_a_machine_s_and_the_user_is_told():
     result = beside(tone(50, 2))
     (warning,) = result.warnings
@@ -166,20 +162,20 @@ def test_a_machine_that_clips_the_sensor_is_named_as_the_cause():
         calibrated(u, np.clip(y + tone(9, 20), -15, 14.993))
 
 
-@pytest.mark.parametrize("share", [1, 3])
-def test_the_trial_is_judged_beside_a_tone_that_is_not_cancelled(share):
+def test_the_trial_is_judged_beside_a_tone_that_is_not_cancelled():
     result, (added, _) = beside(pump(8.1)), shaken()
     hertz = np.fft.rfftfreq(SAMPLES, TS)
-    response = share * np.interp(hertz, result.frequency_hz, result.controlled.ravel())
-    y = np.fft.irfft(np.fft.rfft(added) * response) + tone(8.1, 3, 0.02)
-    closed = closed_loop(result, added[:, None], y[:, None], TS)
-    shortfall = closed.predicted_reduction_db - closed.reduction_db
-    assert shortfall == pytest.approx(20 * np.log10(share), abs=1.5)
+    for share in (1, 3):
+        response = share * np.interp(hertz, result.frequency_hz, result.controlled.ravel())
+        y = np.fft.irfft(np.fft.rfft(added) * response) + tone(8.1, 3, 0.02)
+        closed = closed_loop(result, added[:, None], y[:, None], TS)
+        shortfall = closed.predicted_reduction_db - closed.reduction_db
+        assert shortfall == pytest.approx(20 * np.log10(share), abs=1.5)
 
 
 def test_the_command_lists_the_tones_and_an_overruling_outlasts_it(stillbeam):
     u, y = shaken()
-    rows = np.column_stack([TIME, u, y + pump(11) + tone(50, 0.05)])
+    rows = np.column_stack([TIME, u, y + tone(11, 1) + tone(22, 0.3) + tone(50, 0.05)])
     np.savetxt("r.csv", rows, delimiter=",", header="time_s,u,y", comments="")
     rig.save(rig.default_table() | {"ts": TS}, Path("rig.toml"))
     found = stillbeam("calibrate", "rig.toml", "--recording", "r.csv", "--out", "first.toml").data

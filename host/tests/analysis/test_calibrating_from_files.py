@@ -156,13 +156,11 @@ def test_a_saved_recording_has_every_channel_and_gives_the_same_modes(stillbeam,
     assert header == "time_s,u,u2,y,y2" and (first["sensors"], first["actuators"]) == (2, 2)
 
     command = ("calibrate", "--out", "again.toml", "--recording", "r.csv")
-    again = stillbeam(*command, "rig.toml").data
-    for key in ("frequency_hz", "reach"):
-        assert again["modes"][1][key] == pytest.approx(first["modes"][1][key], abs=0.002)
-
     Path("r.csv").write_text("time_s,left,right,laser,probe\n" + rows)
     named = ("--input", "right", "--input", "left", "--output", "laser", "--output")
     swapped = stillbeam(*command, *named, "probe", "rig.toml").data
-    assert swapped["modes"][1]["reach"] == pytest.approx(first["modes"][1]["reach"][::-1], abs=0.01)
+    again, before = swapped["modes"][1], first["modes"][1]
+    assert again["frequency_hz"] == pytest.approx(before["frequency_hz"], abs=0.002)
+    assert again["reach"] == pytest.approx(before["reach"][::-1], abs=0.002)
     assert "twice" in refusal(*command, *named, "laser", "rig.toml")
     assert "and the rig has 1" in refusal(*command, *named, "probe")

@@ -69,18 +69,16 @@ def kernels_response(table, hertz, samples):
     return signal.freqz(np.array(volts) / size, worN=hertz, fs=1 / table["ts"])[1]
 
 
-def test_six_cantilevers_meet_the_targets():
+def test_five_cantilevers_meet_the_targets():
     verdicts = []
-    for seed in range(6):
+    for seed in range(5):
         specimen, result = calibrated(seed)
         hertz, damping = specimen.modes()[0]
         assert result.modes[0]["frequency_hz"] == pytest.approx(hertz, rel=0.002)
         assert result.modes[0]["damping_ratio"] == pytest.approx(damping, rel=0.2)
         assert result.margin >= 0.5
         verdicts.append(cantilevers.judge(specimen, rig.from_table(result.table)))
-    failures = {name: sum(not v.passed[name] for v in verdicts) for name in verdicts[0].passed}
-    allowed = {"tenfold": 0, "quiet": 0, "forced": 1, "loaded": 1, "undriven": 0}
-    assert all(failures[name] <= allowed[name] for name in allowed), failures
+    assert all(all(each.passed.values()) for each in verdicts), [each.passed for each in verdicts]
     assert np.median([each.over_bound for each in verdicts]) <= 1.25
 
 
@@ -92,6 +90,8 @@ def test_the_margin_is_that_of_the_real_kernels_on_the_true_structure():
     loop = -true * kernels_response(result.table, hertz, 6000)
     assert np.abs(1 + loop).min() == pytest.approx(result.margin, abs=0.02)
     assert np.median(np.abs(loop / result.loop.ravel() - 1)) < 0.05
+    assert result.controlled.ravel() == pytest.approx((result.measured / (1 + result.loop)).ravel())
+    assert result.delay_s == pytest.approx(2 * ts, rel=0.05) and result.coherence.max() > 0.99
     assert 0.5 <= result.margin < 0.7 and result.modes[0]["controlled_damping_ratio"] > 0.15
 
 

@@ -144,6 +144,7 @@ def test_a_feather_gets_a_fixed_model_that_fits_and_damps_three_modes_tenfold(st
     assert "estimator" not in result.table and "fixed model of every mode" in cost
     assert len(result.modes) == 3 and true_margin(table) > 0.48
     assert fit.obstacle(rig.from_table(result.table)) is None
+    assert result.controlled == pytest.approx(result.measured / (1 + result.loop))
     assert settling_s(result.table) < UNCONTROLLED_S / 10
 
 

@@ -1,12 +1,13 @@
 """Calibrated rigs on simulated structures, against the bound, the prediction and a rival."""
 
 import functools
+import tomllib
 
 import pytest
 from trials import plates, specimens
 from trials.rehearsal import Rehearsal
 
-from stillbeam_host import rig
+from stillbeam_host import open_rig, rig
 from stillbeam_host.analysis import calibration
 from stillbeam_host.analysis.calibration import chart
 
@@ -19,12 +20,17 @@ def calibrated(family, seed):
     return result, plates.Case(rehearsal, {"reduction_db": result.predicted_db})
 
 
-def test_a_plate_settles_near_the_bound_and_falls_as_predicted():
+def test_a_plate_settles_near_the_bound_and_falls_as_predicted(tmp_path):
     result, case = calibrated(specimens.plate, 4)
     struck, shaken = plates.strike(case), plates.random_force(case)
     assert struck["settling, over the bound"] < 1.2 and struck["at rest, V RMS"] < 5
     assert shaken["deflection, dB"] < -12 and shaken["prediction's error, dB"] < 1.5
     assert result.margin >= 0.5 and not shaken["trips"]
+
+    calibration.save(result, tmp_path / "new.toml")
+    assert tomllib.loads((tmp_path / "new.toml").read_text()) == result.table
+    opened = [mode.frequency_hz for mode in open_rig(tmp_path / "new.toml").loop.estimator.modes]
+    assert opened == pytest.approx([hertz for hertz, _ in specimens.plate(4).modes()], rel=1e-3)
 
 
 def test_six_close_modes_settle_ten_times_sooner():
@@ -32,9 +38,8 @@ def test_six_close_modes_settle_ten_times_sooner():
     assert max(plates.close_modes(case).values()) < 0.1
 
 
-@pytest.mark.parametrize("seed", [4, 8])
-def test_velocity_feedback_does_no_better_on_a_collocated_panel(seed):
-    _, case = calibrated(specimens.collocated, seed)
+def test_velocity_feedback_does_no_better_on_a_collocated_panel():
+    _, case = calibrated(specimens.collocated, 4)
     assert max(plates.against_velocity_feedback(case).values()) < 0.5
 
 

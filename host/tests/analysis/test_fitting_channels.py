@@ -1,14 +1,12 @@
 """Fitting several sensors and actuators: close modes, mixed sensors, tones and dead channels."""
 
-import tomllib
 
 import numpy as np
 import pytest
 from scipy import signal
 from trials import specimens
 
-from stillbeam_host import open_rig, rig
-from stillbeam_host.analysis import calibration
+from stillbeam_host import rig
 from stillbeam_host.analysis.calibration.procedure import fitted
 from stillbeam_host.errors import UserError
 
@@ -86,13 +84,9 @@ def test_sensors_may_differ_in_kind_and_units():
     assert plant.noise / scales == pytest.approx(NOISE, rel=0.15)
 
 
-def test_one_rig_is_written_that_the_board_s_code_opens(tmp_path):
-    result = calibration.calibrate(rig_for(), *shaken())
-    calibration.save(result, tmp_path / "new.toml")
-    assert tomllib.loads((tmp_path / "new.toml").read_text()) == result.table
-    modes = open_rig(tmp_path / "new.toml").loop.estimator.modes
-    assert [mode.frequency_hz for mode in modes] == pytest.approx([m[0] for m in PANEL], rel=1e-3)
-    assert result.margin >= 0.5
+def test_the_noise_is_at_least_the_rounding_of_a_converter_of_either_sign():
+    found = fitted(rig_for(2, scales=(1, -20)), *shaken(PANEL[:1], (0, 0)))
+    assert found.plant.noise == pytest.approx([NOISE, 20 * 30 / 4096 / 12**0.5], rel=0.1)
 
 
 def stage():

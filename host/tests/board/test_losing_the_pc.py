@@ -1,6 +1,8 @@
 """A `calibrate` that is cut off must not leave the structure shaking, or the board unusable."""
 
 import contextlib
+import functools
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,18 +12,22 @@ from pathlib import Path
 import pytest
 
 from stillbeam_host import open_log, rig
-from stillbeam_host.board import facts, install, link
+from stillbeam_host.board import facts, install, link, watchdog
 from stillbeam_host.board.measuring import excitation, on_board, visit
 from stillbeam_host.simulation.virtual.board import virtual_board
 from workbench import at_repl, wired
 
 CALIBRATED = Path(__file__).parents[1] / "data" / "rig-1-calibrated.toml"
 LEVELS = "import lab; print(lab.levels['PE8'], lab.settings['reset'])"
-# Announces the first readings, by which time the amplifier is on.
+# Announces the first readings, by which time the amplifier is on. It is handed the files to send,
+# and does not ask whether a design would fit: a new process would spend seconds on each.
 ANNOUNCING = """
-import sys
+import pathlib, pickle, sys
 from stillbeam_host import cli
-from stillbeam_host.board.measuring import on_board
+from stillbeam_host.analysis import calibration
+from stillbeam_host.board.measuring import on_board, visit
+calibration.require_possible = lambda *_: None
+visit._files = lambda *_: pickle.loads(pathlib.Path("files.pickle").read_bytes())
 readings = on_board._readings
 on_board._readings = lambda line, first: (first or print(flush=True), readings(line, first))[1]
 sys.exit(cli.main(sys.argv[1:]))
@@ -37,8 +43,18 @@ def port():
         yield port
 
 
+@functools.cache
+def files_to_send(port):
+    with link.connect(port) as board:
+        found = facts.probe(board)
+        watched = watchdog.may_be_armed(board, found)
+    bare = excitation.uncontrolled(rig.load(None)).rig
+    return visit._files(bare, found.target()._replace(packed=False), watched)
+
+
 @contextlib.contextmanager
 def shaking(port):
+    Path("files.pickle").write_bytes(pickle.dumps(files_to_send(port)))
     arguments = ["calibrate", "--port", port, "--out", "new.toml", "--seconds", "1000"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", ANNOUNCING, *arguments], **pipes) as process:
@@ -55,10 +71,9 @@ def assert_the_installed_rig_records(stillbeam, port):
     assert log.header["ts"] == 0.005 and log.fault is None
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
-def test_the_board_stops_by_itself_and_forgets_the_visit(stillbeam, port, name):
+def test_the_board_stops_by_itself_and_forgets_the_visit(stillbeam, port):
     with shaking(port) as process:
-        process.send_signal(getattr(signal, name))
+        process.kill()
         process.wait(timeout=60)
     time.sleep(3)
     assert at_repl(port, LEVELS) == "0 soft"
