@@ -210,3 +210,12 @@ def test_a_beginning_that_nothing_drove_is_cut_off():
     whole = response(hertz, np.where(hertz <= 4, 5, mode(hertz, 30.5)))
     whole.coherence[:4] = 0.1
     assert hertz[sampling.excited_band(whole)][[0, -1]].tolist() == [5, 100]
+
+
+def test_the_record_fills_a_fifth_of_the_fullest_sensor_s_range_and_has_no_hum(monkeypatch):
+    made = np.array([[1.0], [-2]]), np.array([[30, 1], [-5, -18.0]])
+    monkeypatch.setattr(record, "record", lambda *_: made)
+    monkeypatch.setattr(procedure, "fitted", lambda *given: given)
+    rig, u, y = procedure._findings(FILE, changed(RIG, "sensors", 1, hum_hz=(50,)), None)
+    assert u == pytest.approx(made[0] / 10) and y == pytest.approx(made[1] / 10)
+    assert [each.hum_hz for each in rig.sensors] == [(), ()]

@@ -156,3 +156,11 @@ def test_a_controller_that_has_failed_is_never_tried_on_the_structure(run, failu
     monkeypatch.setattr(procedure, "tried", lambda *_: "tried")
     arguments = argparse.Namespace(save_recording=None, seconds=None, controller=["keep"])
     assert (calibrate._measured(arguments, rig_of(), None) == "tried") != bool(failures)
+
+
+def test_circuitpython_is_told_to_record_a_log_before_any_board_is_sought(run, monkeypatch):
+    monkeypatch.delattr(calibrate.link, "connect")
+    table = rig.default_table("ADAFRUIT_F405_EXPRESS") | {"firmware": "circuitpython"}
+    rig.save(table, Path("mine.toml"))
+    with pytest.raises(UserError, match="measuring needs MicroPython"):
+        run("--out", "new.toml")

@@ -216,3 +216,18 @@ def test_the_obstacle_whose_removal_gains_most_is_named(
     monkeypatch.setattr(shortfall, "_roughly", roughly)
     said = shortfall.cause(one_mode(delay=3), LIMITS[:1], 1)
     assert said.startswith(words) and "well damped already" not in said
+
+
+@pytest.mark.parametrize(
+    ("second", "own", "chosen"),
+    [(1e-5, (), "in_phase"), (0.005, (), "descend"), (1e-5, (1,), "search")],
+)
+def test_phases_are_sought_only_where_a_second_mode_matters(second, own, chosen, monkeypatch):
+    tables = [*one_mode().tables, {"frequency_hz": 12, "damping_ratio": 0.01, "gain": second}]
+    plant = one_mode(tables=tables, own=own, hums=[(1.0, 1e-9, 0), (1.3, 10, 0)])
+    tuning, asked = Tuning(np.array([[0.5 + 0j], [0.01]]), np.array([0.2, 1e-5]), None), []
+    for module, name in ((design, "in_phase"), (design, "descend"), (with_proof_mass, "search")):
+        monkeypatch.setattr(module, name, lambda *a, n=name: asked.append((n, a[2])) or tuning)
+    monkeypatch.setattr(design, "best_lqg", lambda *_: tuning)
+    _, followed = design._search(plant, Points(ANGLE, plant.response(ANGLE)), LIMITS[:1])
+    assert followed == [1] and asked[-1] == (chosen, [1])

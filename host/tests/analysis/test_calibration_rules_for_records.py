@@ -1,6 +1,7 @@
 """Which records and fits are refused or doubted, at the edges of each rule."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -166,3 +167,22 @@ def test_the_guess_is_an_estimator_s_lowest_mode_and_no_filter_s_frequency():
     notch = rig.parts[0]._replace(role="filter", arguments={"frequency_hz": 0.2 / TS})
     assert guess_hz(replace(rig, parts=[notch, *rig.parts])) == 8
     assert guess_hz(replace(rig, parts=[notch])) is None
+
+
+@pytest.mark.usefixtures("_stated_misfits")
+@pytest.mark.parametrize(
+    ("misfit", "sooner", "moved"), [(0.06, 0.029, True), (0.06, 0.031, False), (0.04, 0, False)]
+)
+def test_what_answers_its_own_row_is_moved_a_row_on_path_by_path(
+    misfit, sooner, moved, monkeypatch
+):
+    at_once, channel = (
+        np.array([[1, 2], [-3, 5]]),
+        SimpleNamespace(record=SimpleNamespace(masks=())),
+    )
+    late = [fit_of([], 2, misfit=each, channel=channel) for each in (0.01, misfit)]
+    again = [replace(late[0], lead=at_once[:1]), replace(late[1], lead=at_once[1:], misfit=sooner)]
+    monkeypatch.setattr(procedure, "fit_sensors", lambda *_, **__: again)
+    u, _ = record()
+    found = procedure._as_the_loop_reads(late, u, u @ at_once.T)
+    assert found[1:] == pytest.approx(u[:-1] @ at_once.T) if moved else found is None

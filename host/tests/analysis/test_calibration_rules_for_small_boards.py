@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from handmade import TS, one_mode
@@ -98,3 +99,16 @@ def test_an_interpreted_tick_delays_the_drive_by_its_own_length(
     rig = SimpleNamespace(engine=engine, ts=TS, firmware=SimpleNamespace(on_drive=on_drive))
     monkeypatch.setattr(within_board, "tick_s", lambda each: TS * (old if each is rig else new))
     assert within_board._delays(problem(rig=rig), {}) == pytest.approx(delays)
+
+
+def test_a_design_for_a_late_drive_is_shown_only_at_the_measured_points(monkeypatch):
+    points, asked = np.arange(4), []
+    late = problem(designed=lambda _: design(7)._replace(loop=points, controlled=-points))
+    first = problem(
+        designed=lambda _: design(9), also_delayed=lambda each: asked.append(each) or (late, [0, 2])
+    )
+    monkeypatch.setattr(within_board, "obstacle", lambda _: None)
+    monkeypatch.setattr(within_board, "_delays", lambda *_: [0.4])
+    chosen = within_board.for_board(first, ["lqr"])["lqr"]
+    assert (chosen.loop.tolist(), chosen.controlled.tolist()) == ([0, 2], [0, -2])
+    assert chosen.reduction_db == 7 and asked == [[0.4]]

@@ -1,6 +1,5 @@
 """Fitting several sensors and actuators: close modes, mixed sensors, tones and dead channels."""
 
-
 import numpy as np
 import pytest
 from scipy import signal
