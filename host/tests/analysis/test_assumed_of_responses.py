@@ -192,7 +192,7 @@ def test_a_point_of_low_coherence_is_doubted_and_the_record_has_the_response():
     assert seen.coherence[[at_30_hz, beyond]].ravel() == pytest.approx([0.99, 0.5, 0, 0])
     assert seen.doubt[at_30_hz, :, 0] == pytest.approx([1, 9.5], rel=0.01)
     u, y = (np.fft.rfft(each, axis=0)[1:] for each in record.record(seen, ANGLE))
-    assert np.abs(u[[50, beyond], 0]) == pytest.approx([1, 0], abs=0.001)
+    assert np.abs(u[[50, at_30_hz, beyond], 0]) == pytest.approx([1, 1 / 9.5, 0], abs=0.001)
     errors = np.abs(y / u / seen.values[..., 0] - 1)[10:100]
     assert np.median(errors, axis=0) == pytest.approx([0.01, 0.01], abs=0.006)
 

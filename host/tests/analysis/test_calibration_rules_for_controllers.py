@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from handmade import TS, changed, one_mode, pole, rig_of, two_by_two
+from handmade import ACTUATORS, TS, changed, one_mode, pole, rig_of, two_by_two
 from stillbeam_host.analysis.calibration import classic, controllers, fixed_model, law, procedure
 from stillbeam_host.analysis.calibration.controllers import Problem
 from stillbeam_host.analysis.calibration.requirements import Points
@@ -191,3 +191,29 @@ def test_classic_filters_are_written_to_their_own_paths_as_they_were_searched(ki
     N, D = whole.law(rig).at(ANGLE[20:600])
     searched = classic._Search(*given).controller(filters, ANGLE[20:600])
     assert np.linalg.solve(D, N) == pytest.approx(searched, rel=0.01) and searched.any()
+
+
+def test_a_mode_that_control_misses_keeps_its_share_of_the_deflection():
+    missed = {"frequency_hz": 16, "damping_ratio": 0.01, "gain": 1e-9}
+    result = kept(one_mode(tables=[*one_mode().tables, missed]), damper(40))
+    # It is four times as stiff, its peak twice as wide, and the force falls off above 24 Hz.
+    share = 2 / 4**2 * (1 + (8 / 24) ** 2) / (1 + (16 / 24) ** 2)
+    left = (0.01 / damping_under(40) + share) / (1 + share)
+    assert result.predicted_db == pytest.approx(-10 * np.log10(left), abs=0.2)
+
+
+def test_a_mode_that_only_the_measurement_has_can_make_a_loop_unstable():
+    def failure(gain):
+        hidden = one_mode(tables=[{"frequency_hz": 30, "damping_ratio": 0.01, "gain": gain}])
+        measured = Points(ANGLE, one_mode().response(ANGLE) + hidden.response(ANGLE))
+        return Problem(with_controllers(damper(40)), one_mode(), measured, True, {}).kept("own")[1]
+
+    assert failure(0.002) == ""
+    assert float(failure(-0.002).split("near ")[1].split()[0]) == pytest.approx(30, rel=0.05)
+
+
+def test_a_slow_controller_is_followed_to_its_end_behind_an_inverting_amplifier():
+    slow = SAMPLED | {"name": "slow", "numerator": [1], "denominator": [1, -0.99]}
+    rig = rig_of(1, actuator=ACTUATORS[1:], estimator=[], controller=[slow])
+    N, D = law.of_controller(rig, "slow", (1, 1)).at(ANGLE)
+    assert (N / D).ravel() == pytest.approx(1 / (np.exp(1j * ANGLE) - 0.99), rel=0.005)

@@ -16,6 +16,7 @@ from stillbeam_host.analysis.calibration import (
     with_proof_mass,
 )
 from stillbeam_host.analysis.calibration.at_rest import AtRest, loud_hums
+from stillbeam_host.analysis.calibration.blows import Blows
 from stillbeam_host.analysis.calibration.feedback import Feedback
 from stillbeam_host.analysis.calibration.in_phase import _Filters
 from stillbeam_host.analysis.calibration.lqg import lqg_designs
@@ -185,8 +186,9 @@ def test_a_design_that_must_give_up_all_damping_does_not_count_as_one(monkeypatc
     assert (chosen.damps, chosen.controller["damping"], chosen.warnings) == (False, [0], [])
 
 
-def test_the_prediction_for_a_lone_mode_is_the_ratio_of_its_variances():
-    plant = one_mode()
+@pytest.mark.parametrize("delay", [0, 4])
+def test_the_prediction_for_a_lone_mode_is_the_ratio_of_its_variances(delay):
+    plant = one_mode(delay=delay)
     gains = Tuning(np.array([[2 + 0j]]), np.array([0.03]), None).gains(plant)
     angle = grid(plant, 200)
     free = plant.response(angle)
@@ -231,3 +233,32 @@ def test_phases_are_sought_only_where_a_second_mode_matters(second, own, chosen,
     monkeypatch.setattr(design, "best_lqg", lambda *_: tuning)
     _, followed = design._search(plant, Points(ANGLE, plant.response(ANGLE)), LIMITS[:1])
     assert followed == [1] and asked[-1] == (chosen, [1])
+
+
+def test_the_motion_after_a_blow_is_that_of_a_delayed_loop_whose_drives_are_clamped(monkeypatch):
+    plant, judged = two_by_two(), []
+    (L, K), blows = lqg_designs(plant, LIMITS)[13], Blows(plant, LIMITS)
+    monkeypatch.setattr(blows, "_time", lambda motion: judged.append(motion) or (0, motion))
+    blows.settling(Gains(L, K))
+    motion = judged[0][:, :2, -1] + 1j * judged[0][:, 2:, -1]
+
+    def step(state, volts):
+        return plant.poles * state + plant.drives @ volts
+
+    states, estimate, u = [motion[0] / plant.poles**2], np.zeros(2), [np.zeros(2)] * 2
+    for _ in range(402):
+        estimate = estimate + L @ (plant.shapes @ (states[-1] - estimate)).real
+        ahead = step(step(estimate, u[-2]), u[-1])
+        states.append(step(states[-1], u[-2]))
+        estimate = step(estimate, u[-2])
+        u.append(np.clip(-(K @ ahead).real, -LIMITS, LIMITS))
+    assert np.abs(u).max(axis=0).tolist() == [60, 20]
+    assert motion == pytest.approx(np.array(states)[2 + blows._looks], abs=1e-6)
+
+
+@pytest.mark.parametrize(("hum", "factor", "quadrature"), [(1.08, 1.1, -0.5), (0.87, 0.85, 0.5)])
+def test_an_observer_that_is_upset_once_its_mode_passes_a_hum_is_penalised(hum, factor, quadrature):
+    plant = one_mode(hums=[(hum * one_mode().angles[0], 1, 0)])
+    gains = Tuning(np.array([[0.3 - 1j * quadrature]]), np.array([0.1]), None).gains(plant)
+    assert is_stable(plant, gains, [0]) and not is_stable(plant.retuned(factor), gains, [0])
+    assert Stability(plant, [0]).penalty(gains)[0] > np.log(2)  # which an unstable pole passes
