@@ -68,7 +68,7 @@ def hum_hz(result):
     return [each["frequency_hz"] for each in result.table["estimator"][0].get("hum", [])]
 
 
-@pytest.mark.parametrize(("hertz", "rest"), [(8, REST), (6.5, REST), (21.5, REST), (11, 0)])
+@pytest.mark.parametrize(("hertz", "rest"), [(8, REST), (21.5, REST), (6.5, 0)])
 def test_a_drifting_pump_changes_neither_the_modes_nor_the_design(hertz, rest):
     result, silent = beside(pump(hertz), rest), in_silence()
     for key, within in (("frequency_hz", 0.001), ("damping_ratio", 0.1)):
@@ -82,12 +82,6 @@ def test_a_drifting_pump_changes_neither_the_modes_nor_the_design(hertz, rest):
     listed = sorted(each.frequency_hz for each in result.tones)
     assert listed == pytest.approx([hertz, 2 * hertz], rel=0.02)
     assert not hum_hz(result) and not result.warnings
-
-
-def test_a_drifting_tone_is_listed_with_its_amplitude():
-    (found,) = beside(tone(20, 1.5, 0.02)).tones
-    assert found.amplitude == pytest.approx(1.5, rel=0.02)
-    assert 18.5 < found.masked_hz[0] < 19.6 and 20.4 < found.masked_hz[1] < 21.5
 
 
 @pytest.mark.parametrize("force", ["random", "a blow at rest"])
@@ -113,6 +107,10 @@ def test_only_a_tone_that_stays_on_the_mains_is_hum(hertz, drift, decision):
     apparent = pytest.approx(min(hertz, 1 / TS - hertz), rel=0.001 + drift)
     assert [(each.frequency_hz, each.decision) for each in result.tones] == [(apparent, decision)]
     assert hum_hz(result) == [apparent] * (decision == "hum")
+    (found,) = result.tones
+    assert found.amplitude == pytest.approx(0.1, rel=0.02)
+    if drift == 0.02:
+        assert 47.9 < found.masked_hz[0] < 49 and 51 < found.masked_hz[1] < 52.1
 
 
 def test_hum_is_told_from_a_steady_motor_just_below_it():

@@ -43,9 +43,11 @@ def test_velocity_feedback_does_no_better_on_a_collocated_panel():
     assert max(plates.against_velocity_feedback(case).values()) < 0.5
 
 
-def test_the_figure_has_every_path_and_each_actuator_s_reach(tmp_path):
+def test_the_figure_has_every_path_and_each_actuator_s_reach(monkeypatch):
     result, _ = calibrated(specimens.plate, 4)
-    drawn = chart.draw(tmp_path / "plate.svg", result, ["m", "g", "V"]).read_text("utf-8")
+    monkeypatch.setattr(chart, "save", lambda figure, _: figure)
+    panels = chart.draw(None, result, ["m", "g", "V"]).axes
+    drawn = str([(each.get_title(), each.get_xlabel(), each.get_ylabel()) for each in panels])
     wanted = [f"Actuator {a} to sensor {s}" for a in (1, 2) for s in (1, 2, 3)]
     wanted += ["g for one volt", "share of the force", f"margin {result.margin:.2f}"]
     assert [each for each in wanted if each not in drawn] == []
