@@ -1,6 +1,7 @@
 """The statistics of `assess`, on a mode whose damping is switched, where the truth is exact."""
 
 import dataclasses
+import functools
 
 import numpy as np
 import pytest
@@ -56,6 +57,11 @@ def assessed(trace):
     return compared.overall(0), " ".join(findings.warnings(compared))
 
 
+@functools.cache
+def undisturbed():
+    return assessed(run())
+
+
 def test_the_uncertainty_covers_the_truth_and_is_not_idly_wide():
     found = np.array([Comparison(run(seed)).overall(0) for seed in range(20)])
     errors = (found[:, 0] - true_db()) / found[:, 1]
@@ -106,7 +112,7 @@ def test_amplification_is_marked_where_it_is():
     ],
 )
 def test_a_changed_disturbance_or_a_short_run_widens_the_uncertainty_and_is_said(changes, said):
-    (usual, silent), (found, warnings) = assessed(run()), assessed(run(**changes))
+    (usual, silent), (found, warnings) = undisturbed(), assessed(run(**changes))
     assert not silent and said in warnings
     assert found.uncertainty_db > 1.5 * usual.uncertainty_db
     assert abs(found.reduction_db - true_db()) < 2 * found.uncertainty_db
@@ -133,7 +139,7 @@ def test_clipping_is_said_and_counted():
 
 
 def test_gaps_and_decimation_leave_the_reduction_alone():
-    trace, (whole, _) = run(), assessed(run())
+    trace, (whole, _) = run(), undisturbed()
     gappy = np.where((np.arange(len(trace.y)) % 700 < 300)[:, None], np.nan, trace.y)
     names = ("y", "drive", "setting", "shaking", "supervisor")
     thinned = {name: getattr(trace, name)[::3] for name in names} | {"decimation": 3}
@@ -149,7 +155,7 @@ def test_a_passed_test_is_left_out_but_time_without_control_counts(state, counts
     found, warnings = assessed(trace)
     assert "the supervisor" in warnings and ("left out" in warnings) != counts
     assert (8600 in Comparison(trace).settings[0].rows) == counts
-    assert found.uncertainty_db > assessed(run())[0].uncertainty_db
+    assert found.uncertainty_db > undisturbed()[0].uncertainty_db
 
 
 def test_sensors_of_other_units_are_not_added_and_a_stroke_is_no_vibration(tmp_path):

@@ -80,7 +80,9 @@ def test_an_accelerometer_has_no_static_gain(identified, rng):
 
 def test_a_sine_drive_is_not_taken_for_the_mode(identified, rng):
     u = np.sin(2 * np.pi * 7 * TS * np.arange(2000))
-    assert_near(identified(noisy(rng, response(u, TS, HZ, DAMPING), 0.02), u), gain=1)
+    found = identified(noisy(rng, response(u, TS, HZ, DAMPING), 0.02), u)
+    assert_near(found, gain=1)
+    assert (found["sensor"], found["sensor_assumed"]) == ("displacement", True)
 
 
 def test_blows_under_feedback(identified, rng):

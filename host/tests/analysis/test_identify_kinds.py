@@ -236,9 +236,9 @@ def test_a_long_quiet_log(stillbeam, tmp_path):
         found = stillbeam("identify", name, "--no-figure").data
         assert_mode(found, *BEAM, (0.0005, 0.06))
         assert found["fitted_s"] == [pytest.approx([0, 3], abs=0.3)] and found["warnings"] == []
-    assert_mode(
-        stillbeam("identify", "a.log", "--no-figure", "--start", 5).data, *BEAM, (0.005, 0.4)
-    )
+    blow = stillbeam("identify", "a.log", "--no-figure", "--start", 5).data
+    assert_mode(blow, *BEAM, (0.005, 0.4))
+    assert blow["fitted_s"][0][0] == pytest.approx(60, abs=0.3)
 
 
 def test_a_log_under_a_tone(stillbeam, refusal, tmp_path):

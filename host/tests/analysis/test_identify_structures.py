@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 from scipy import integrate, signal
 
+from stillbeam_host.analysis.identification.driven import Driven
+from stillbeam_host.analysis.identification.screening import scaled
+from stillbeam_host.analysis.identification.survey import Wanted, modes_of
+from stillbeam_host.analysis.recordings.reader import Channel
 from synthetic import decay, modal_response, noisy, prbs, response, warned
 from workbench import ROOT
 
@@ -109,11 +113,17 @@ def test_close_modes(identified, rng):
         assert np.abs(mode["frequency_hz"] / np.array(hertz) - 1).min() < 0.002
 
 
-def test_merged_modes(identified, rng):
+def test_merged_modes(rng):
     modes = [(815, 0.0127, 0.4), (925, 0.009, 0.1), (1003, 0.02, 0.9), (2133, 0.011, 0.2)]
-    record = with_other_forces(rng, modes, [0.2, 0.5, 0.3, 0.2], 0, 1 / 6400, 16_000)
-    found = identified(*record, "--modes", 4, ts=1 / 6400)
-    assert_modes([found, *found["modes"]], [modes[2], *modes])
+    y, u = with_other_forces(rng, modes, [0.2, 0.5, 0.3, 0.2], 0, 1 / 6400, 16_000)
+    y, u = (scaled([Channel("", "", each)]).values for each in (y, u))
+    fits = Driven(y, u, None, Wanted((2 * np.pi / len(y), np.pi), 4, None)).fits
+    strongest = sorted(modes_of(fits), key=lambda mode: -mode.energy)[:4]
+    found = [
+        {"frequency_hz": mode.angle * 6400 / (2 * np.pi), "damping_ratio": mode.damping}
+        for mode in (strongest[0], *sorted(strongest, key=lambda mode: mode.angle))
+    ]
+    assert_modes(found, [modes[2], *modes])
 
 
 def test_a_neighbour_is_fitted_and_named_before_a_louder_distant_mode(identified, rng):
@@ -161,6 +171,8 @@ def test_a_driven_structure_that_changes(identified, rng):
     y = np.r_[response(u, 0.01, 8, 0.01)[:3000], response(u, 0.01, 7.6, 0.01)[3000:]]
     found = identified(noisy(rng, y, 0.02), u, ts=0.01)
     assert warned(found, "the frequency moves") and found["uncertainty"]["frequency_hz"] > 0.05
+    (words,) = [each.split() for each in found["warnings"] if "moves between" in each]
+    assert [float(words[4]), float(words[6])] == pytest.approx([7.6, 8], rel=0.01)
 
 
 def test_gaps_in_a_driven_record(identified, rng):

@@ -45,30 +45,40 @@ def test_the_fast_form_is_the_filter_once_settled(kind, direct):
     assert_allclose(fast.forces[-1], stepped["force"][-1], atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["DualKalmanFilter", "GillijnsDeMoorFilter"])
-def test_it_lowers_the_held_out_error_and_writes_a_rig(kind, stillbeam):
+def tuned(stillbeam, kind):
     write_inputs(kind)
     outcome = stillbeam(*TUNE)
     assert outcome.status == 0, outcome
     errors = outcome.data["nrmse"]
     assert errors["held_out"] < min(0.01, errors["held_out_before"] / 3), outcome
-    assert rig.load(Path("tuned.toml")).parts[0].arguments["Q"] == outcome.data["Q"]
+    arguments = rig.load(Path("tuned.toml")).parts[0].arguments
+    assert all(arguments.get(key) == outcome.data.get(key) for key in ("Q", "R", "Qf"))
     assert Path("tuned.png").stat().st_size > 10_000
     assert stillbeam("build", "tuned.toml", "--out", "built").status == 0
+    return outcome.data
+
+
+def test_it_lowers_the_held_out_error_and_writes_a_rig(stillbeam):
+    data = tuned(stillbeam, "DualKalmanFilter")
+    assert (data["sensors"], data["converged"]) == (["strain", "acceleration"], True)
+    assert (data["rig"], data["figure"]) == ("tuned.toml", "tuned.png") and "Qf" in data
 
 
 def test_the_held_out_data_plays_no_part_in_tuning(stillbeam):
-    write_inputs("GillijnsDeMoorFilter")
-    sound = stillbeam(*TUNE).data
+    sound = tuned(stillbeam, "GillijnsDeMoorFilter")
+    assert (sound["rounds"], sound["converged"]) == (1, True)
     write_inputs("GillijnsDeMoorFilter", lambda f: f.assign(tip=f.tip.where(f.time < 0.27, -f.tip)))
     spoilt = stillbeam(*TUNE).data
     assert (spoilt["Q"], spoilt["R"]) == (sound["Q"], sound["R"])
+    assert spoilt["nrmse"]["tuned_on"] == sound["nrmse"]["tuned_on"]
     assert spoilt["nrmse"]["held_out"] > 1 and any("poor" in line for line in spoilt["warnings"])
 
 
 def test_refusals(refusal):
     write_inputs()
     assert "4 numbers" in refusal(*TUNE, "--row=1,2")
+    assert "4 numbers" in refusal(*TUNE, "--row=0,0,0,0")
+    assert "--estimator must be one of" in refusal(*TUNE, "--estimator", "other")
     assert "2 sensors" in refusal(*TUNE, "--sensor", "strain")
     assert "0 known inputs" in refusal(*TUNE, "--input", "strain")
     assert "between 0 and 1" in refusal(*TUNE, "--hold-out", 2)

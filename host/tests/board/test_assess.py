@@ -1,7 +1,4 @@
 import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +8,8 @@ from stillbeam.companion import STATES, buffers
 from stillbeam_host import open_log, rig
 from stillbeam_host.board import link
 from stillbeam_host.board.scripts.alternating import Alternation
+from stillbeam_host.commands import assess
+from stillbeam_host.log.writer import Writer
 from stillbeam_host.simulation.hardware import SimulatedHardware
 from stillbeam_host.simulation.plant.world import World
 from workbench import EXAMPLES, at_repl, deployed, record_on_pc, wired
@@ -49,6 +48,11 @@ def port(deployed_port):
     return deployed_port
 
 
+def draw_nothing(monkeypatch):
+    monkeypatch.setattr(assess.chart, "draw", lambda *_: None)
+    monkeypatch.setattr(assess, "save", lambda *_: None)
+
+
 def running(port):
     code = "loop.run(4); loop.use('ekf', 'gentle'); loop.control(False); loop.excite(0, 40)"
     return at_repl(port, f"{code}; loop.start(); {STANDING}")
@@ -67,19 +71,24 @@ def test_every_controller_is_compared_and_a_running_rig_is_left_as_it_was(stillb
     mode = lqr["modes"][0]
     assert mode["frequency_hz"] == pytest.approx(8, 0.02) and mode["damping_off"] < 0.02
     assert mode["damping_on"] > 0.05 and Path(data["figure"]).stat().st_size > 10_000
+    assert (data["log"], data["figure"]) == ("assess.log", "assess.png")
+    assert data["seconds"] == pytest.approx(50, abs=1)
     assert not open_log(data["log"]).commanded().shaking[-20:].any()
 
 
-def test_ctrl_c_leaves_the_rig_as_it_was_and_keeps_the_log(stillbeam, port):
-    before = running(port)
-    command = [sys.executable, "-m", "stillbeam_host", "assess", "--port", port, "--seconds", "999"]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
-    deadline = time.monotonic() + 90
-    while not (Path("assess.log").exists() and Path("assess.log").stat().st_size > 50_000):
-        assert time.monotonic() < deadline and process.poll() is None
-        time.sleep(0.02)
-    process.send_signal(signal.SIGINT)
-    assert "as it was found" in process.communicate(timeout=60)[1] and process.returncode == 130
+def test_ctrl_c_leaves_the_rig_as_it_was_and_keeps_the_log(stillbeam, port, monkeypatch):
+    before, take, pressed = running(port), Writer.take, []
+
+    def take_and_press(writer, line):
+        taken = take(writer, line)
+        if writer.reached > 2000 and not pressed:  # which the trials before the run never reach
+            pressed.append(True)
+            signal.raise_signal(signal.SIGINT)
+        return taken
+
+    monkeypatch.setattr(Writer, "take", take_and_press)
+    status, _, stderr = stillbeam("assess", "--port", port, "--seconds", 999)
+    assert status == 130 and "as it was found; stillbeam assess assess.log reports" in stderr
     assert at_repl(port, STANDING) == before
     assert open_log("assess.log").commanded().shaking[-1] > 0
 
@@ -111,19 +120,23 @@ def test_a_verdict_stays_with_its_own_controller(condemned):
     assert (loop._controller_at, loop.state) == (0, "on" if condemned else "off")
 
 
-def test_a_scenario_with_no_estimator_is_struck_and_its_log_gives_the_same(stillbeam):
+def test_a_scenario_with_no_estimator_is_struck_and_its_log_gives_the_same(stillbeam, monkeypatch):
     Path("s.toml").write_text(SCENARIO.replace("[[rig", "rig.estimator = []\n[[rig"))
     options = ("--seconds", 40, "--shake", "stinger", "--out", "run.log")
     data = stillbeam("assess", "--scenario", "s.toml", *options).data
     assert data["verdict"] == "reduced" and "stinger" in data["disturbance"]
     assert data["uncertainty_db"] < 0.5 and data["figure"] == "run-assess.png"
     assert data["modes"][0]["damping_off"] == pytest.approx(0.0056, 0.1)
+    draw_nothing(monkeypatch)
     assert stillbeam("assess", "run.log").data == data
 
 
-def test_a_forced_scenario_is_not_shaken(stillbeam):
+def test_a_forced_scenario_is_not_shaken(stillbeam, monkeypatch):
+    draw_nothing(monkeypatch)
     Path("s.toml").write_text("version = 1\nambient_force = 0.02\n")
-    data = stillbeam("assess", "--scenario", "s.toml", "--seconds", 40, "--out", "run.log").data
+    options = ("--seconds", 40, "--decimate", 2, "--out", "run.log")
+    data = stillbeam("assess", "--scenario", "s.toml", *options).data
+    assert data["seconds"] == 40 and open_log("run.log").header["decimation"] == 2
     assert data["disturbance"] == "an outside disturbance" and data["verdict"] == "reduced"
     assert not open_log("run.log").commanded().shaking.any()
 
@@ -147,6 +160,9 @@ def test_bad_input_is_refused_in_one_line(refusal, tmp_path):
         "x.log --seconds 9": "not for a log",
         "x.log --scenario s.toml": "only one",
         "--rig s.toml": "--scenario",
+        "x.log --seed 0": "--seed is for a --scenario",
+        "x.log --out y.log": "--out is for a run",
+        "--scenario s.toml --out x.png --figure x.png": "both the log and the figure",
         "--scenario s.toml --figure x.jpeg": ".png",
         "--scenario s.toml --out s.toml": "destroy",
         "--scenario s.toml --seconds 1": "--seconds must be",
