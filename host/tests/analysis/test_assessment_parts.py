@@ -1,5 +1,7 @@
 """The parts of `assess`, on inputs that are small enough to work out by hand."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,13 +9,14 @@ from scipy import integrate, signal, stats
 
 from stillbeam_host import rig as rigs
 from stillbeam_host.analysis.assessment import findings, levels, peaks, settings, spectra, stretches
-from stillbeam_host.analysis.assessment.comparison import Comparison
+from stillbeam_host.analysis.assessment.comparison import Comparison, Reduction
 from stillbeam_host.analysis.assessment.levels import Memory
 from stillbeam_host.analysis.assessment.trace import (
     OFF,
     KnownMode,
     Trace,
     about_its_trend,
+    calibrated_modes,
     from_log,
 )
 from stillbeam_host.errors import UserError
@@ -22,10 +25,10 @@ from synthetic import decay
 RIG = rigs.load(None)
 
 
-def traced(y, setting, shaking=0, supervisor=0, strikes=(), **keys):
+def traced(y, setting, shaking=0, supervisor=0, strikes=(), modes=(), **keys):
     setting, y = np.asarray(setting), np.asarray(y, float)[:, None]
     shaking, supervisor = 0 * setting + shaking, 0 * setting + supervisor
-    return Trace(RIG, 1, y, y, setting, shaking, supervisor, np.array(strikes), [], **keys)
+    return Trace(RIG, 1, y, y, setting, shaking, supervisor, np.array(strikes), [*modes], **keys)
 
 
 def test_offset_and_drift_are_taken_out_of_each_column_past_gaps():
@@ -148,6 +151,72 @@ def test_equal_times_from_each_strike_are_compared():
     assert any("one strike cannot show" in each for each in findings.warnings(compared))
 
 
+def test_of_many_strikes_the_first_third_and_those_with_gaps_are_left_out():
+    strikes = np.arange(0, 1200, 100)
+    y = sum(decay(1, 1200, 0.1, 0.05, at) for at in strikes)
+    y[450] = np.nan
+    trace = traced(y, np.repeat([OFF, 0], 600), strikes=strikes)
+    found = settings.when_struck(trace, stretches.under_one_shaking(trace))
+    assert found[OFF].kept == [slice(at, at + 97) for at in (200, 300, 500)]
+    assert found[0].kept == [slice(at, at + 97) for at in (800, 900, 1000, 1100)]
+    steady = dataclasses.replace(trace, y=np.sin(np.arange(1200.0))[:, None])
+    assert settings.when_struck(steady, stretches.under_one_shaking(steady)) is None
+
+
+def test_a_calibrated_rig_gives_its_modes():
+    modes = [{"frequency_hz": hz, "damping_ratio": hz / 1000, "gain": 0.01} for hz in (8, 31)]
+    estimator = {"type": "MultiModeEKF", "modes": modes, "noise_floor": 0.01}
+    rig = rigs.from_table(rigs.default_table() | {"estimator": [estimator]})
+    assert calibrated_modes(rig) == [(8, 0.008), (31, 0.031)]
+
+
+def ringing(rows, hertz):
+    force = np.random.default_rng(2).normal(size=rows)
+    return signal.lfilter([0.1], [1, -np.exp(0.02 * np.pi * hertz * (1j - 0.01))], force).real
+
+
+@pytest.mark.parametrize(
+    ("size", "keys", "tone", "known"),
+    [
+        (1, {}, False, None),
+        (0.01, {}, True, None),  # so faint that it is hum: 60 Hz appears at 40
+        (1, {"tones_hz": [140]}, True, None),
+        (1, {"modes": [KnownMode(8, 0.1), KnownMode(60.2, 0.01)]}, False, (60.2, 0.01)),
+    ],
+)
+def test_a_peak_is_matched_to_what_the_rig_knows_at_its_alias(size, keys, tone, known):
+    trace = traced(size * ringing(8000, 40), [OFF] * 8000, **keys)
+    (peak,) = peaks.find(trace, spectra.of_steady_motion([trace.y], 200, 0.01), [trace.y])
+    assert peak == (approx(40, 0.005), 0, tone, known)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "words"),
+    [
+        ([1, 2, 1, 2], "with control off the level was still rising"),
+        ([2, 1, 2, 1], "with control off the level was still falling"),
+        ([1, 1, 2, 2], "the disturbance changed: with control off the level varied by 6.0 dB"),
+    ],
+)
+def test_a_level_that_is_not_steady_is_described(sizes, words, monkeypatch):
+    monkeypatch.setattr(stretches, "steady", lambda trace, whole, *_: whole)
+    y = np.repeat(np.insert(sizes, 2, [1, 1]), 400) * np.sin(np.arange(2400))
+    trace = traced(y, np.repeat([OFF, 0, OFF], 800), tones_hz=[100 / (2 * np.pi)])
+    assert words in findings.warnings(Comparison(trace))[0]
+
+
+def test_a_vague_result_asks_for_a_longer_run_and_noise_alone_is_said_to_be_so():
+    noise = 0.01 * np.random.default_rng(0).normal(size=2000)
+    compared = Comparison(traced(noise, np.repeat([0, OFF, 0, OFF], 500)))
+    assert findings.warnings(compared) == [
+        "under lqr the sensors read little but their noise: the motion may have fallen further",
+        "with control off the sensors read little but their noise: nothing shook it",
+    ]
+    # Half the uncertainty takes four times the 20 s.
+    assert [*findings._too_short(compared, Reduction(0, 1.9))] == []
+    assert next(findings._too_short(compared, Reduction(0, 2.8))).endswith("try --seconds 80")
+
+
 class HandMadeLog(dict):
     """Every second sample is logged, sample 106 is lost, and sample 112 trips."""
 
@@ -168,6 +237,8 @@ class HandMadeLog(dict):
             "supervisor": [0, 0, 3, 1, 0, 0],
             "stinger": [0, 0, 0, 1, 1, 0],
             "frequency_hz": [5, 6, 7, 8, 9, 99],
+            "tone1_frequency_hz": [np.nan, np.nan, np.nan, np.nan, 7, 7],
+            "tone2_frequency_hz": [np.nan, 30, 20, 21, 22, 23],
         }
         super().__init__({name: np.array(values) for name, values in columns.items()})
         self["time_s"] = self["sample"] / 100
@@ -182,6 +253,7 @@ def test_a_log_is_taken_up_to_its_fault_with_its_gaps_and_without_the_prbs():
     assert trace.drive[:, 0] == approx([11, 0, -100, np.nan, 0, 25], nan_ok=True)
     assert (trace.setting.tolist(), trace.strikes.tolist()) == ([1, OFF, 1, 1, 0, 0], [4])
     assert (trace.step_s, trace.estimated_hz, trace.tripped) == (0.02, 9, True)
+    assert trace.tones_hz == [22] and trace.modes == []
     assert trace.warnings == [
         "lost records",
         "the loop tripped at 1.1 s: sensor railed",

@@ -124,6 +124,17 @@ def test_a_long_run_has_more_rounds_but_no_more_than_eight():
     assert [sum(step.setting == OFF for step in plan.steps) for plan in plans] == [2, 4, 8]
 
 
+def test_a_calibrated_rigs_slowest_mode_sets_how_long_a_stretch_must_be():
+    def rounds(*dampings):
+        pairs = zip((8, 20), dampings, strict=True)
+        modes = [{"frequency_hz": hz, "damping_ratio": ratio, "gain": 0.01} for hz, ratio in pairs]
+        rig = rig_with(estimator=[{"type": "MultiModeEKF", "modes": modes, "noise_floor": 0.01}])
+        return sum(step.setting == OFF for step in planned(rig, AT_REST, 200, "none")[0].steps)
+
+    # Eight time constants of 4 s are 32 s without control, beside 14 s with it.
+    assert rounds(0.05, 0.002) == rounds(0.005, 0.05) == 4 < rounds(0.05, 0.05)
+
+
 def test_each_of_equal_stretches_is_struck_once_after_the_last_strike_was_calmed():
     plan, _ = planned(seconds=50, shaker="stinger")
     assert plan.steps == [

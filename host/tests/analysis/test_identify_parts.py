@@ -11,12 +11,14 @@ from stillbeam_host.analysis.identification import (
     answer,
     cautions,
     conditioning,
+    driven,
     feedback,
     outputs,
     screening,
     spectrum,
     stretches,
     tracking,
+    undriven,
 )
 from stillbeam_host.analysis.identification.coupling import Coupling
 from stillbeam_host.analysis.identification.estimates import (
@@ -26,7 +28,7 @@ from stillbeam_host.analysis.identification.estimates import (
     confirmed,
     signed,
 )
-from stillbeam_host.analysis.identification.movement import Movement
+from stillbeam_host.analysis.identification.movement import Decay, Movement, Ridge
 from stillbeam_host.analysis.identification.readings import Reading, mode_response
 from stillbeam_host.analysis.identification.survey import Survey, Wanted
 from stillbeam_host.analysis.recordings.reader import Channel
@@ -278,3 +280,67 @@ def test_an_input_is_controlled_where_it_follows_the_demand_or_rests():
     parts = [prbs(np.random.default_rng(0), 250), 3 * demand[250:500], -demand[500:750], [0] * 250]
     found = feedback.following(np.concatenate(parts), demand)
     assert found[125::250].tolist() == [False, True, False, True]
+
+
+def test_under_control_only_long_shaking_and_blows_that_die_away_are_trusted():
+    rows = np.arange(2400)
+    controlled = (rows >= 400) & ~((rows >= 2200) & (rows < 2300))
+    u = np.where(controlled, 0, prbs(np.random.default_rng(0), 2400))[:, None]
+    y = decay(1, 2400, 0.05, 0.03, 700) + decay(1, 2400, 0.05, 0, 1700) + 1e-4 * np.sin(rows)
+    shaken, blows = feedback.trusted(y, u, controlled, 0.1 * np.pi)
+    assert screening.runs(shaken).tolist() == [[0, 400]]
+    ((start, end),) = screening.runs(blows)
+    assert 700 < start < 710 and 1100 < end <= 1700
+
+
+def test_a_long_record_is_fitted_on_its_most_complete_part_only_if_its_input_is_uniform():
+    u, known = np.random.default_rng(0).normal(size=150_000), np.ones(150_000, bool)
+    assert driven._excerpt(u, known, 1) == slice(50_000, 100_000)
+    known[[10, 60_000]] = False
+    assert driven._excerpt(u, known, 1) == slice(100_000, 150_000)
+    assert driven._excerpt(u[1:], known[1:], 1) is None
+    assert driven._excerpt(u * np.linspace(1, 2, 150_000), known, 1) is None
+
+
+def test_the_rest_before_a_triggered_blow_is_lengthened_at_each_channels_own_level():
+    u, y = 3.0 + (ROWS == 12), np.outer(decay(1, 1000, 0.05, 0.01, 12), [1, 2]) + np.array([5, -7])
+    longer_y, longer_u = driven._with_more_rest(y, u[:, None], 0.3)
+    assert longer_y == approx(np.r_[np.tile([5, -7], (240, 1)), y])
+    assert longer_u[:, 0] == approx(np.r_[np.full(240, 3), u])
+
+
+def test_a_ridge_follows_a_frequency_that_gives_way_but_not_two_that_sound_together():
+    rows = np.arange(8000)
+    low, high = np.sin(0.1 * rows), np.sin(0.12 * rows)
+    ridge = Ridge.of(np.where(rows < 4000, 3 * high, low), 0.11, (0, 3))
+    assert ridge.angles[[0, -1]] == approx([0.12, 0.1], 0.005)
+    assert ridge.sizes[0] / ridge.sizes[-1] == approx(3, 0.03) and not ridge.is_steady
+    assert [ridge.holds(Mode(angle)) for angle in (0.09, 0.11, 0.13)] == [False, True, False]
+    assert Ridge.of(low + 0.9 * high, 0.11, (0, 3)) is None
+
+
+def test_a_frequency_that_moves_with_the_amplitude_is_traced_back_to_the_release():
+    size = np.exp(-ROWS / 400)
+    y = size * np.sin(np.cumsum(0.3 - 0.02 * size**2))
+    assert Decay(y, 0.295).movement(Mode(0.295, 0.008)) == (
+        approx(0.28, 0.002),
+        approx(0.3, 0.002),
+        True,
+    )
+    assert Decay(size * np.sin(0.3 * ROWS), 0.295).movement(Mode(0.295, 0.008)) is None
+
+
+def test_repeated_decays_are_averaged_by_their_energy_and_their_scatter_is_the_uncertainty():
+    y = np.r_[2 * decay(1, 600, 0.08, 0.02), decay(1, 600, 0.0808, 0.02)]
+    y += 1e-3 * np.random.default_rng(0).normal(size=1200)
+    mode = undriven.survey(y[:, None], 1, Wanted((0.01, np.pi), 1, None)).mode
+    assert mode.angle / (2 * np.pi) == approx((4 * 0.08 + 0.0808) / 5, 5e-4)
+    assert mode.angle_sigma == approx(np.std([0, 0.01], ddof=1), 0.05)
+
+
+def test_the_dkfs_estimates_count_by_the_swings_power_once_it_has_learnt_and_settled():
+    position = 50 + np.sin(0.2 * np.pi * ROWS) * np.where(ROWS < 500, 1, 2)
+    residual, ones = np.where(ROWS < 900, 1.0, 4), np.ones(1000)
+    trace = tracking.Trace(ones, ones, ones, np.where(ROWS // 100 == 3, 0.5, 1), position, residual)
+    found = tracking.weights(trace, conditioning.Steps(position, ones, 1, 0, 100), 0.2 * np.pi)
+    assert found[[50, 129, 250, 350, 700, 950]] == approx([0, 0.5 / 16, 0.5, 0.25, 2, 0.5], 0.01)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from stillbeam_host.analysis.modal import fit_sensors, forces, noise, sorting
+from stillbeam_host.analysis.modal import drifting, fit_sensors, forces, noise, sorting
 from stillbeam_host.analysis.modal.least_squares import Regressors, Shape, Terms, moved
 from stillbeam_host.analysis.modal.record import Record
 from synthetic import prbs, response
@@ -65,6 +65,21 @@ def test_deviations_are_the_poles_covariance_carried_to_frequency_and_damping(fi
     assert fit.left_out_hz == approx(np.array([0.5, 1]) / (2 * np.pi * TS))
     assert fit.frequency_std_hz == approx([abs(drawn).std() / (2 * np.pi * TS)], 0.02)
     assert fit.damping_std == approx([(drawn.real / abs(drawn)).std()], 0.02)
+
+
+def test_a_drifting_tone_has_its_mean_frequency_amplitude_and_spread(fitted):
+    fit = fitted[2][0]
+    size = fit.channel.record.size
+    time, mask = TS * np.arange(size), (2 * np.pi * TS * 65, 2 * np.pi * TS * 75)
+    for swing_hz in (0, 1.5):
+        y = 3 * np.cos(2 * np.pi * 70 * time + swing_hz * np.sin(2 * np.pi * time))
+        tone = drifting._described(mask, drifting._spectrum(np.fft.rfft(y), size), fit)
+        assert tone[:3] == approx((70, 3, swing_hz / 2**0.5), abs=0.02)
+        assert tone.masked_hz == approx((65, 75))
+
+
+def test_the_masks_of_all_sensors_are_joined_where_they_overlap():
+    assert drifting._joined([[(1, 4), (7, 8)], [(2, 3), (3.5, 5)]]) == [(1, 5), (7, 8)]
 
 
 def small_record(**options):

@@ -50,6 +50,9 @@ WRITERS = {
     "wide.uff": lambda path: path.write_text(uff(Y).decode(), "utf-16"),
     "beside_its_spectrum.uff": lambda path: path.write_bytes(uff(RESPONSE, kind=4) + uff(Y)),
     "waveform.tdms": lambda path: tdms(path, tip=(Y, {"wf_increment": TS})),
+    "microseconds.tdms": lambda path: tdms(
+        path, tip=(Y, {"wf_increment": 1000.0, "wf_xunit_string": "us"})
+    ),
     "timed.tdms": lambda path: tdms(path, time_s=(np.arange(COUNT) * TS,), tip=(Y,)),
     "rigol.csv": lambda path: path.write_text(
         "X,CH1,Start,Increment,\nSequence,Volt,-1.0e-01,1.000000e-03\n" + column("{k},{y:.5e},\n")
@@ -98,6 +101,17 @@ def test_channels_are_chosen_by_name(tmp_path):
     assert read(path, wanted="slow").ts == 2 * TS
     output, input_ = read(path, wanted="node 2+Z").output_and_input("node 2+Z", "node 1+Z")
     assert output.values == pytest.approx(-input_.values)
+
+
+def test_each_tdms_channel_has_its_own_unit_and_an_increment_of_one_is_none(tmp_path):
+    said = {"wf_increment": 1.0}
+    tdms(tmp_path / "a", a=(Y, said | {"unit_string": "g"}), force_N=(-Y, said))
+    with pytest.raises(UserError, match="states no sample time"):
+        read(tmp_path / "a")
+    assert [each.unit for each in read(tmp_path / "a", ts=TS).output_and_input("1", "2")] == [
+        "g",
+        "N",
+    ]
 
 
 def test_a_cut_file_is_said_to_be_so(tmp_path, refusal):

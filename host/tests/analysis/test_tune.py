@@ -1,9 +1,11 @@
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 
 from stillbeam import GillijnsDeMoorFilter, Model
 from stillbeam_host import models, rig
@@ -72,6 +74,26 @@ def test_the_held_out_data_plays_no_part_in_tuning(stillbeam):
     assert (spoilt["Q"], spoilt["R"]) == (sound["Q"], sound["R"])
     assert spoilt["nrmse"]["tuned_on"] == sound["nrmse"]["tuned_on"]
     assert spoilt["nrmse"]["held_out"] > 1 and any("poor" in line for line in spoilt["warnings"])
+
+
+def test_a_named_filter_is_tuned_with_its_known_input_and_the_others_are_left(stillbeam):
+    rng = np.random.default_rng(0)
+    u, force = rng.normal(size=(2, 600)) * [[1], [0.1]]
+    x = signal.lfilter([1], [1, -0.8], 2 * u + np.r_[0, force[:-1]])
+    y = np.outer(x, [3, 0]) + np.outer(force, [0, 1]) + 0.01 * rng.normal(size=(600, 2))
+    np.savez("run.npz", b=y[:, 1], volts=u, a=y[:, 0] - u, tip=-5 * x, ts=0.01)
+    model = Model([[0.8]], [[2]], [[3], [0]], [[-1], [0]], G=[[1]], H=[[0], [1]], ts=0.01)
+    first = {"type": "GillijnsDeMoorFilter", "q": 1, "r": 1e-4, "model": models.model_table(model)}
+    sensors = [{"pin": "PA1", "scale": 10}, {"pin": "PA2", "scale": 10}]
+    table = {"version": 1, "board": "STM32F4DISC", "ts": 0.01, "sensor": sensors}
+    table |= {"actuator": rig.default_table()["actuator"]}
+    rig.save(table | {"estimator": [first, first | {"name": "second"}]}, Path("rig.toml"))
+    words = "--rig rig.toml --estimator SECOND --sensor a --sensor b --input volts --reference tip"
+    data = stillbeam("tune", "run.npz", *words.split(), "--row=-5").data
+    assert (data["estimator"], data["sensors"]) == ("second", ["a", "b"])
+    assert data["nrmse"]["held_out"] < 0.002
+    kept, changed = tomllib.loads(Path("tuned.toml").read_text())["estimator"]
+    assert kept["q"] == 1 and "q" not in changed and changed["Q"] == data["Q"]
 
 
 def test_refusals(refusal):

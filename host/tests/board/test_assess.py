@@ -6,13 +6,15 @@ import pytest
 
 from stillbeam.companion import STATES, buffers
 from stillbeam_host import open_log, rig
+from stillbeam_host.analysis.assessment.schedule import Plan
 from stillbeam_host.board import link
 from stillbeam_host.board.scripts.alternating import Alternation
 from stillbeam_host.commands import assess
+from stillbeam_host.errors import UserError
 from stillbeam_host.log.writer import Writer
 from stillbeam_host.simulation.hardware import SimulatedHardware
 from stillbeam_host.simulation.plant.world import World
-from workbench import EXAMPLES, at_repl, deployed, record_on_pc, wired
+from workbench import EXAMPLES, at_repl, deployed, record_on_pc, rig_file, wired
 
 PARTS = {
     "estimator": [{"type": "DKF", "frequency_hz": 5}, {"type": "EKF", "frequency_hz": 7}],
@@ -139,6 +141,29 @@ def test_a_forced_scenario_is_not_shaken(stillbeam, monkeypatch):
     assert data["seconds"] == 40 and open_log("run.log").header["decimation"] == 2
     assert data["disturbance"] == "an outside disturbance" and data["verdict"] == "reduced"
     assert not open_log("run.log").commanded().shaking.any()
+
+
+def test_a_scenario_with_events_has_its_own_length_under_the_rig_and_seed_that_are_given(
+    stillbeam, monkeypatch, tmp_path
+):
+    def stop(_, path, *arguments):
+        raise UserError(repr(arguments[1:]))
+
+    def plan(chosen, standing, attempt, seconds, shaker, decimation):
+        asked.append((chosen.names("controller"), seconds, shaker))
+        return Plan([], 7, decimation)
+
+    asked, seeds, make = [], [], assess.SimulatedRig
+    monkeypatch.setattr(assess.schedule, "plan", plan)
+    monkeypatch.setattr(make, "record", stop)
+    monkeypatch.setattr(
+        assess, "SimulatedRig", lambda *given: seeds.append(given[1]) or make(*given)
+    )
+    Path("s.toml").write_text("version = 1\nseconds = 33\nevent = [{at = 1, strike = true}]\n")
+    Path("quiet.toml").write_text("version = 1\nseconds = 33\n")
+    for words in (f"s.toml --rig {rig_file(tmp_path, **PARTS).name} --seed 0", "quiet.toml"):
+        assert stillbeam("assess", "--scenario", *words.split()).data["error"] == "(7, 1)"
+    assert asked == [(["lqr", "gentle"], 33, "none"), (["lqr"], None, "auto")] and seeds == [0, 1]
 
 
 def test_a_logs_commands_are_known_at_every_sample(tmp_path):
