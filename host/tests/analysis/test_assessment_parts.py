@@ -217,6 +217,41 @@ def test_a_vague_result_asks_for_a_longer_run_and_noise_alone_is_said_to_be_so()
     assert next(findings._too_short(compared, Reduction(0, 2.8))).endswith("try --seconds 80")
 
 
+def test_parts_count_by_their_weights_in_the_jackknife():
+    without_each = np.log([(2 * 2 + 4 * 3) / 5, (1 + 4 * 3) / 4, (1 + 2 * 2) / 3])
+    assert levels._between(np.array([1, 2, 4]), np.array([1, 2, 3])) == approx(
+        2 * without_each.var()
+    )
+
+
+def test_a_test_that_was_left_out_is_priced_and_a_third_of_that_is_uncertain():
+    rows = np.arange(4000)
+    testing = (rows >= 2800) & (rows < 3000)
+    y = np.where((rows < 2000) | testing, 8, 2) * np.sin(rows)
+    compared = Comparison(traced(y, np.repeat([OFF, 0], 2000), 0, 1 * testing))
+    rise = 0.9 + 0.1 * 16  # of the power under control, had the test counted
+    assert compared.overall(0) == approx((10 * np.log10(16), 10 * np.log10(rise) / 3), 0.01)
+    assert "would take 4.0 dB from the reduction" in findings.warnings(compared)[0]
+
+
+@pytest.mark.parametrize(("tonal", "constants"), [(False, 1.5), (True, 4)])
+def test_a_known_mode_is_given_so_many_time_constants_to_build_up(tonal, constants):
+    y = np.sin(0.4 * np.pi * np.arange(6000)) if tonal else ringing(6000, 20)
+    mode = KnownMode(20, 1 / (2 * np.pi * 20 * 3))  # with a time constant of 3 s
+    compared = Comparison(traced(y, np.repeat([0, OFF], [2000, 4000]), modes=[mode]))
+    assert compared.settings[OFF].kept[0].start == approx(2000 + 300 * constants, abs=1)
+    assert compared.difference(0, 0).hertz[[0, -1]] == approx([20 / 5, 50], 0.1)
+
+
+def test_a_level_that_depends_on_the_time_since_the_switch_has_that_swell(monkeypatch):
+    def last_half(trace, whole, *_):
+        return [slice(each.stop - 800, each.stop) for each in whole]
+
+    monkeypatch.setattr(stretches, "steady", last_half)
+    y = np.repeat([9, 2, 3, 4, 1, 1, 1, 1], 400) * np.sin(np.arange(3200))
+    assert Comparison(traced(y, np.repeat([OFF, 0], 1600)))._swell([0]) == approx(np.log(4), 0.01)
+
+
 class HandMadeLog(dict):
     """Every second sample is logged, sample 106 is lost, and sample 112 trips."""
 

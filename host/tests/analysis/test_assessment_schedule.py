@@ -119,6 +119,11 @@ def test_the_order_is_symmetrical_and_begins_and_ends_with_the_controller_in_use
     assert 1.2 < lengths[3] / lengths[7] < 1.7
 
 
+def test_shaking_that_ends_soon_is_waited_out():
+    plan, (listening, _) = planned(standing=AT_REST._replace(excite_left=500))
+    assert (plan.shaker, listening.steps[1]) == ("prbs", Step(500 + 240, OFF))
+
+
 def test_a_long_run_has_more_rounds_but_no_more_than_eight():
     plans = (planned(seconds=seconds, shaker="none")[0] for seconds in (60, 640, 9000))
     assert [sum(step.setting == OFF for step in plan.steps) for plan in plans] == [2, 4, 8]

@@ -180,7 +180,10 @@ def test_warnings(identified, rng, words):
 def test_a_moving_mode_is_followed_past_a_neighbour(identified):
     time = np.arange(3000) * TS
     y = np.sin(2 * np.pi * np.cumsum(np.where(time < 15, 8, 10)) * TS) + 0.4 * decay(TS, 3000, 7, 0)
-    assert warned(identified(y, None, "--trace", "t.csv"), "frequency moves")
+    found = identified(y, None, "--trace", "t.csv")
+    assert warned(found, "frequency moves")
+    assert found["uncertainty"]["frequency_hz"] == pytest.approx((10 - 8) / 4, rel=0.1)
+    assert found["method"] == "dkf" and 7.9 < found["frequency_hz"] < 10.1
     hertz = np.genfromtxt("t.csv", delimiter=",", names=True)["frequency_hz"]
     assert np.median(hertz.reshape(2, -1), axis=1) == pytest.approx([8, 10], rel=0.003)
 
@@ -264,7 +267,7 @@ GOOD = "time_s,a,b,c\n" + "".join(f"{k / 100},{np.sin(k)},{np.cos(k)},1\n" for k
         (GOOD, "--output a --time none", "--ts"),
         (GOOD, "--output a --guess-hz 51", "Nyquist"),
         (GOOD, "--output a --band 20 10", "must rise"),
-        (GOOD, "--output a --band 15 15.1", "too narrow"),
+        (GOOD, "--output a --band 15 15.1", "too narrow for 2 s of signal: make it at least 3 Hz"),
         (GOOD, "--output a --start 5", "lasts 2 s"),
         (GOOD, "--output a --start 1 --end 0.5", "not after"),
         (GOOD, "--output a --modes 0", "--modes"),

@@ -156,7 +156,9 @@ def test_a_softening_pluck_and_its_harmonic(identified, rng):
     (words,) = [each.split() for each in found["warnings"] if "with the amplitude" in each]
     ends = [float(words[at - 1]) for at, word in enumerate(words) if word == "Hz"]
     assert ends == pytest.approx([20.08, 24], rel=0.04)
+    assert found["uncertainty"]["frequency_hz"] == pytest.approx(np.ptp(ends) / 4, rel=0.01)
     assert found["uncertainty"]["frequency_hz"] > 0.5
+    assert found["frequency_hz"] == found["fit"]["frequency_hz"]
 
 
 def test_two_modes_at_a_whole_ratio_are_two_modes(identified, rng):
@@ -173,6 +175,8 @@ def test_a_driven_structure_that_changes(identified, rng):
     assert warned(found, "the frequency moves") and found["uncertainty"]["frequency_hz"] > 0.05
     (words,) = [each.split() for each in found["warnings"] if "moves between" in each]
     assert [float(words[4]), float(words[6])] == pytest.approx([7.6, 8], rel=0.01)
+    assert 7.55 < found["frequency_hz"] < 8.05 and not warned(found, "the DKF failed")
+    assert found["uncertainty"]["frequency_hz"] < 0.4
 
 
 def test_gaps_in_a_driven_record(identified, rng):
