@@ -130,3 +130,63 @@ def test_the_ar2_force_has_its_rms_and_its_peak():
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_patch_is_a_moment_and_each_mode_has_its_own_damping():
+    beam, ratios = models.Beam(*STEEL, elements=5), np.linspace(0.01, 0.1, 10)
+    system = beam.system(10, [("displacement", L), ("strain", 0.03)], [(0.02, 0.06)], ratios)
+    static = -system.C @ np.linalg.solve(system.A, system.B)
+    assert_allclose(static.ravel() * RIGIDITY, [0.04 * (L - 0.04), THICKNESS / 2])
+    model = beam.model(1e-4, 2, [("displacement", L)], damping_ratio=[0.03, 0.2])
+    assert_allclose(model.modes, np.c_[beam.modes(2)[0], [0.03, 0.2]])
+    assert (beam.modes(10)[1][0] > 0).all()
+
+
+def test_known_inputs_and_unknown_forces_keep_their_columns():
+    A, B, D = [[0.5, 0], [0.1, 0.2]], np.array([[1, 2, 3], [4, 5, 6]]), np.array([[7, 8, 9]])
+    system = signal.StateSpace(A, B, [[1, -1]], D, dt=0.5)
+    model = models.to_model(system, forces=[2, 0], feedthrough="held")
+    assert models.model_table(model) == {
+        "A": A, "B": [[2], [5]], "C": [[1, -1]], "D": [[8]], "G": [[3, 1], [6, 4]], "H": [[9, 7]]
+    }  # fmt: skip
+    assert model.ts == 0.5
+    assert set(models.model_table(Model(A, [[0, 0]] * 2, [1, 0], ts=1))) == {"A", "B", "C"}
+    beam, tip = models.Beam(*STEEL), [("acceleration", L)]
+    both, first, second = (
+        beam.model(1e-4, 2, tip, **loads)
+        for loads in ({"inputs": [0.03], "forces": [L]}, {"inputs": [0.03]}, {"inputs": [L]})
+    )
+    for found, wanted in ((both.B + both.D, first), (both.G + both.H, second)):
+        assert_allclose(found, wanted.B + wanted.D)
+
+
+def test_the_response_follows_the_models_timing():
+    rng = np.random.default_rng(0)
+    A, B, C, D, G, H = (rng.normal(size=(2, 2)) for _ in range(6))
+    (u, force, noise), x, before = rng.normal(size=(3, 5, 2)), np.array([3.0, -4]), np.zeros(2)
+    states, readings = models.response(Model(A, B, C, D, G=G, H=H, ts=0.1), u, force, x, noise)
+    for k in range(5):
+        x, before = A @ x + B @ u[k] + G @ before + noise[k], force[k]
+        assert_allclose([states[k], readings[k]], [x, C @ x + D @ u[k] + H @ force[k]])
+
+
+def test_two_ar2_forces_each_reach_the_states_and_the_sensor():
+    plain = Model(0.5, 2, 3, 4, G=[[5, 6]], H=[[7, 8]], ts=0.1)
+    model, Q = models.with_ar2_force(plain, (0.1, -0.2, 9), (0.3, -0.4, 10))
+    assert model.A == [
+        [0.5, 5, 0, 6, 0], [0, 0.1, -0.2, 0, 0], [0, 1, 0, 0, 0], [0, 0, 0, 0.3, -0.4], [0, 0, 0, 1, 0]
+    ]  # fmt: skip
+    assert (np.ravel(model.B).tolist(), model.D) == ([2, 0, 0, 0, 0], [[4]])
+    assert model.C == [[3, 7, 0, 8, 0]] and np.array_equal(Q, np.diag([0, 9, 0, 10, 0]))
+    c1, c2, _ = models.ar2_force(7, 0.3, 1, 0.01)
+    assert_allclose(Model([[c1, c2], [1, 0]], C=[1, 0], ts=0.01).modes, [(7, 0.3)])
+
+
+def test_nyquist_is_the_limit_of_a_mode_and_of_a_force():
+    ts = np.pi / np.sqrt(399)  # half the oscillator's damped period
+    models.discretise(OSCILLATOR, 0.99 * ts)
+    models.ar2_force(49.9, 0.1, 1, 0.01)
+    with pytest.raises(ValueError, match="Nyquist"):
+        models.discretise(OSCILLATOR, 1.01 * ts)
+    with pytest.raises(ValueError, match="below 50"):
+        models.ar2_force(50.1, 0.1, 1, 0.01)
