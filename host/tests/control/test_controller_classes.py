@@ -173,7 +173,9 @@ def test_each_continuous_path_is_sampled_with_a_triangle_hold(name):
     else:
         below = keys["denominator"]
         below = [[below] * 2] if name.startswith("one") else below
-        paths = [list(zip(*rows, strict=True)) for rows in zip(keys["numerator"], below, strict=True)]
+        paths = [
+            list(zip(*rows, strict=True)) for rows in zip(keys["numerator"], below, strict=True)
+        ]
 
     def through(path, y):
         if not np.any(path[0]):
@@ -185,7 +187,7 @@ def test_each_continuous_path_is_sampled_with_a_triangle_hold(name):
     wanted = [sum(map(through, row, Y.T)) for row in paths]
     made = linear(continuous=True, **keys)
     found = np.reshape([made.step(y) for y in Y], (len(Y), -1))
-    assert found.T == approx(np.array(wanted), abs=1e-8)
+    assert approx(np.array(wanted), abs=1e-8) == found.T
 
 
 def test_a_system_with_two_outputs_has_a_limit_for_each():
@@ -208,7 +210,9 @@ def test_ones_own_antiwindup_holds_in_the_states_as_they_were_given():
 
 @pytest.mark.parametrize(("hertz", "period"), [(None, 50), (5, 10)])
 def test_an_integrator_at_its_limit_forgets_in_one_period_of_the_structure(hertz, period):
-    made = linear(numerator=[1], denominator=[1, -1], continuous=False, frequency_hz=hertz, limits=1)
+    made = linear(
+        numerator=[1], denominator=[1, -1], continuous=False, frequency_hz=hertz, limits=1
+    )
     for y in (11, 0, 0, 0):
         made.step(y)
     assert made["wanted"][0] - 1 == approx(10 * np.exp(-2 / period))

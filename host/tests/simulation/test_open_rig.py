@@ -41,3 +41,16 @@ def test_several_channels(tmp_path):
     for wrong in (0.0, [0, np.nan]):
         with pytest.raises(ValueError, match="2 number"):
             rig.step(wrong)
+
+
+def test_each_reading_and_each_input_goes_through_its_own_converter(tmp_path):
+    table = rigs.default_table()
+    sensors = [*table["sensor"], {"pin": "PA2", "scale": -2, "offset": 0.75}]
+    actuators = [*table["actuator"], {"pin": "PA5", "gain": -8, "offset": 1, "limits": [-5, 5]}]
+    gains = {"numerator": [[[3], [0]], [[0], [-2]]], "denominator": [1], "continuous": False}
+    keys = {"estimator": [], "controller": [{"type": "LinearController"} | gains]}
+    path = rig_file(tmp_path, sensor=sensors, actuator=actuators, startup={"seconds": 0}, **keys)
+    rig = stillbeam_host.open_rig(path)
+    assert [rig.step([4, -0.6]) for _ in range(3)][-1] == pytest.approx([12, 1.2], rel=0.01)
+    with pytest.raises(ValueError, match="engine must be one of"):
+        stillbeam_host.open_rig(path, "ulab")
