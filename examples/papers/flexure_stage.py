@@ -80,12 +80,9 @@ def training(steps: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarr
 
 def estimate(name: str, tuning: dict[str, Any], y: np.ndarray, engine: str) -> np.ndarray:
     at_rest = {"covariance": 100 * tuning["Q"]}
-    estimator, states = ESTIMATORS[name](MODEL, engine=engine, **at_rest | tuning), []
+    estimator = ESTIMATORS[name](MODEL, engine=engine, **at_rest | tuning)
     # A wide covariance makes the first 20 estimates meaningless. Those samples serve twice.
-    for reading in np.vstack([y[:20], y]).tolist():
-        estimator.step(reading)
-        states.append(estimator.state)
-    return states[20:] @ TIP
+    return estimator.run(np.vstack([y[:20], y]))["state"][20:] @ TIP
 
 
 def section_means(*signals: np.ndarray) -> list[float]:
