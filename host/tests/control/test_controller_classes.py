@@ -21,6 +21,7 @@ from stillbeam import (
     ModelEKF,
     MultiModeEKF,
 )
+from stillbeam.estimators.readings import Readings
 
 TS = 0.02
 Y = np.random.default_rng(0).normal(size=(40, 2))
@@ -243,3 +244,14 @@ def test_its_table_has_its_tuning_and_the_structures_frequency():
 def test_a_linear_controller_names_what_it_cannot_take(keys, cause):
     with pytest.raises(ValueError, match=cause):
         linear(**keys)
+
+
+@pytest.mark.parametrize(
+    ("numerator", "denominator", "ignores"),
+    [([3, 0], [1, 9], True), ([3, 1], [1, 9], False), ([1], [1, 0], False), ([2], [1], False)],
+)
+def test_only_a_controller_that_passes_no_constant_is_told_the_sensors_offset(
+    numerator, denominator, ignores
+):
+    keys = {"numerator": numerator, "denominator": denominator, "continuous": True}
+    assert linear(readings=Readings(TS, engine="numpy"), **keys)["seeking_origin"] == ignores

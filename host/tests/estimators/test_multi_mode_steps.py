@@ -300,3 +300,34 @@ def test_each_size_has_its_limit():
 def test_a_bad_argument_is_named(modes, options, named):
     with pytest.raises(ValueError, match=named):
         made(modes, **options)
+
+
+def test_crosstalk_is_followed_at_its_largest_tap_or_else_at_the_delay():
+    for feedthrough, tap in (([0.1, 0.2, 0, -0.5], 3), ([0, 0], 1)):
+        assert made([FIRST], delay=1, feedthrough=feedthrough).kernel.options[:2] == (1, tap)
+
+
+def test_modes_are_crowded_if_most_have_a_neighbour_within_a_quarter():
+    def crowded(*angles):
+        return candidate_start.crowded(started(*((each, 1e-3, 1) for each in angles)))
+
+    assert crowded(0.5, 0.62, 1.5) and not crowded(0.5, 0.68, 1.5)
+    assert not crowded(0.5, 0.62, 1.5, 2.5)
+
+
+def test_the_search_for_tones_has_resonators_from_below_the_lowest_mode_to_near_nyquist():
+    ours = made([FIRST])
+    angles, radii = np.arccos(ours["bins.cos"]), np.sqrt(ours["bins.determinant"])
+    assert_allclose(angles, np.geomspace(0.45 * np.angle(pole(FIRST)), 2.8, len(angles)))
+    assert_allclose(ours["bins.trace"], 2 * radii * np.cos(angles))
+    assert_allclose(-2 * np.log(radii) / angles, np.log(angles[1] / angles[0]))  # they just meet
+
+
+def test_tones_are_listed_lowest_first_with_their_own_amplitudes():
+    ours = made([FIRST])
+    for slot, values in ((1, (0.9, 5, 0.5, 30)), (3, (0.3, 7, 0.25, 40))):
+        for name, value in zip(("angle", "free", "left", "volts"), values, strict=True):
+            ours[f"tone{slot}.{name}"] = value
+    ours["actuator_gain"], hertz = -0.5, 0.3 / (2 * math.pi * TS)
+    assert_allclose(ours.tones, [(hertz, 7, 0.25, 40), (3 * hertz, 5, 0.5, 30)])
+    assert "actuator's gain -0.5, tone at 11.94 Hz: 7 becomes 0.25 with 40 V" in repr(ours)

@@ -173,9 +173,8 @@ def test_the_response_follows_the_models_timing():
 def test_two_ar2_forces_each_reach_the_states_and_the_sensor():
     plain = Model(0.5, 2, 3, 4, G=[[5, 6]], H=[[7, 8]], ts=0.1)
     model, Q = models.with_ar2_force(plain, (0.1, -0.2, 9), (0.3, -0.4, 10))
-    assert model.A == [
-        [0.5, 5, 0, 6, 0], [0, 0.1, -0.2, 0, 0], [0, 1, 0, 0, 0], [0, 0, 0, 0.3, -0.4], [0, 0, 0, 1, 0]
-    ]  # fmt: skip
+    assert model.A[:3] == [[0.5, 5, 0, 6, 0], [0, 0.1, -0.2, 0, 0], [0, 1, 0, 0, 0]]
+    assert model.A[3:] == [[0, 0, 0, 0.3, -0.4], [0, 0, 0, 1, 0]]
     assert (np.ravel(model.B).tolist(), model.D) == ([2, 0, 0, 0, 0], [[4]])
     assert model.C == [[3, 7, 0, 8, 0]] and np.array_equal(Q, np.diag([0, 9, 0, 10, 0]))
     c1, c2, _ = models.ar2_force(7, 0.3, 1, 0.01)

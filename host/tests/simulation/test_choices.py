@@ -59,7 +59,8 @@ def test_a_scenario_is_calibrated_unless_the_user_chose_its_rig_or_estimator(mon
     monkeypatch.setattr(
         calibrated, "closed_loop", lambda s, _: Report({"ts": s.rig.ts, "warnings": ["run"]}, "")
     )
-    assert calibrated.calibrated_loop(plan, base.Choices(Path(), controller="mpc", seed=7)).data == {
+    report = calibrated.calibrated_loop(plan, base.Choices(Path(), controller="mpc", seed=7))
+    assert report.data == {
         "ts": 0.004, "calibrated_modes": ["mode"], "margin": 0.6, "warnings": ["of the fit", "run"]
     }  # fmt: skip
     for own in {"estimator": "ekf"}, {"rig": better}:

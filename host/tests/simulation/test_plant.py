@@ -164,3 +164,9 @@ def test_a_bench_is_scaled_as_it_says(sensor):
     swing = np.hypot(q, v / (2 * np.pi * specimen.frequency_hz))
     decayed = np.exp(-2 * np.pi * 3 * specimen.damping_ratios[0])
     assert swing / static == pytest.approx(specimen.strike_size * decayed, rel=0.02)
+
+
+def test_the_matrices_give_a_strike_as_the_plant_does():
+    plan = scenario(strike_s=2.4 * TS, event={"at": 0, "strike": -0.3})
+    system, tip = linear(plan), driven(plan, [2048] * 9)[2]
+    assert_allclose(system.struck(-0.3, 2.4 * TS, TS, 9) @ system.C[1], tip, atol=1e-10)

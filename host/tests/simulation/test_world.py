@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from stillbeam_host.board.measuring import excitation
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.hardware import SimulatedHardware
 from stillbeam_host.simulation.plant.beam import Beam, Noise
 from stillbeam_host.simulation.plant.world import World
+from stillbeam_host.simulation.shaking import shaken
 from stillbeam_host.simulation.truth import replayed
 
 RIG = {
@@ -149,3 +151,12 @@ def test_the_simulated_hardware_keeps_time_in_microseconds():
     hardware.sleep(2500)
     hardware.writes[1](7)
     assert (hardware.micros(), hardware.world.codes) == (2500, [2048, 7])
+
+
+def test_a_shaking_has_its_seed_and_each_channels_units_but_none_of_the_events():
+    mode = {"displacement": [700, -300], "force_per_volt": [0.02, 0.1]}
+    plan = scenario(mode=mode, offset=[1, -0.4], noise=0.01, event={"at": 0, "sensor": "railed"})
+    shaking, truths = excitation.uncontrolled(plan.rig, 2), []
+    _, y, _ = shaken(plan, shaking, 3, lambda w: truths.append([w.truth(0) + 1, w.truth(1) - 0.4]))
+    assert y[1:] == approx(np.array(truths[:-1]), abs=0.05) and np.ptp(y[:, 1]) > 0.2
+    assert (y != shaken(plan, shaking, 4)[1]).any()
