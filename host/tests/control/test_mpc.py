@@ -1,14 +1,21 @@
 import numpy as np
 import pytest
 
-from regulator_problems import controller, pose, problems, reference
+from regulator_problems import Problem, controller, pose, problems, reference
 from stillbeam import LQR, MPC
 from stillbeam_host import benchmark
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.run import simulate
 
 
-def test_a_thousand_problems_agree_with_daqp_and_scipy_in_float32():
+def test_a_thousand_problems_agree_with_daqp_and_scipy_in_float32(monkeypatch):
+    solve, solved = Problem.riccati, {}
+
+    def solved_once(problem):
+        key = problem.A.tobytes()
+        return solved.get(key) or solved.setdefault(key, solve(problem))
+
+    monkeypatch.setattr(Problem, "riccati", solved_once)
     mpc, moves, weights, limited, slow = controller(MPC, "thumb"), [], [], 0, 0
     for number, problem in enumerate(problems(1100, seed=0)):
         # Half start cold, and half from the guess that an unrelated problem left.

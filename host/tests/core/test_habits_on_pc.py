@@ -1,6 +1,7 @@
 """What only a PC offers: copies, whole arrays, other libraries' objects, and types."""
 
 import copy
+import os
 import pickle
 import subprocess
 import sys
@@ -176,7 +177,10 @@ def test_a_type_checker_sees_every_public_name(tmp_path):
         "MPC(beam).step().upper()  # wrong",
     ]
     (tmp_path / "user.py").write_text("\n".join(lines))
-    command = [sys.executable, "-m", "mypy", "--strict", "user.py"]
+    # Reading NumPy's and SciPy's own types would take most of the time.
+    skipped = "[mypy-numpy.*,scipy.*]\nfollow_imports = skip\nfollow_imports_for_stubs = True"
+    (tmp_path / "mypy.ini").write_text(f"[mypy]\nfollow_imports = silent\n{skipped}")
+    command = [sys.executable, "-m", "mypy", "--strict", f"--cache-dir={os.devnull}", "user.py"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout.splitlines()
     wrong = [number for number, line in enumerate(lines, 1) if line.endswith("# wrong")]
     assert [int(line.split(":")[1]) for line in said if ": error:" in line] == wrong, said

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from modal_rig import amplitude, by_mode
 from stillbeam import LQR, MultiModeEKF
@@ -36,7 +37,7 @@ class Plate:
     def strike(self):
         self.states += 12j * np.sqrt(10 / HERTZ)
 
-    def run(self, periods, control=True):
+    def run(self, periods):
         """The readings in the first one's units and without noise, and the volts."""
         poles = np.exp(2 * np.pi * self.hertz * TS * complex(-DAMPING, np.sqrt(1 - DAMPING**2)))
         rows = []
@@ -47,7 +48,7 @@ class Plate:
             y = SHAPES @ self.states.real + CROSSTALK @ self._inputs[0]
             noisy = y + NOISE * self._chance.normal(size=2)
             self.filter.step([*noisy], [*self._inputs[0]])
-            self._inputs = np.vstack([np.multiply(self.lqr.step(), control), self._inputs[:-1]])
+            self._inputs = np.vstack([self.lqr.step(), self._inputs[:-1]])
             rows.append([y / UNITS, self._inputs[0]])
         return np.moveaxis(rows, 0, -1)
 
@@ -92,11 +93,14 @@ def test_one_mode_that_changes_alone_takes_no_other_along():
 
 
 def test_a_tone_is_cancelled_at_both_sensors():
-    free, plate = Plate(), Plate()
-    free.tone = plate.tone = 32, 20
-    for each in free, plate:
-        each.run(80, control=each is plate)
-    (readings, volts), uncontrolled = plate.run(5), free.run(5, control=False)[0]
+    plate = Plate()
+    plate.tone = 32, 20
+    plate.run(80)
+    readings, volts = plate.run(5)
+    poles = np.exp(2 * np.pi * HERTZ * TS * complex(-DAMPING, np.sqrt(1 - DAMPING**2)))
+    force = 20 * 0.2 * np.sin(2 * np.pi * 32 * TS * np.arange(1, 85 * PERIOD + 1))
+    free = [lfilter([1 - pole], [1, -pole], force)[-5 * PERIOD :].real for pole in poles]
+    uncontrolled = AT_ACTUATORS / HERTZ @ free
     for left, before in zip(readings, uncontrolled, strict=True):
         assert amplitude(left) < 0.05 * amplitude(before)
     (tone,) = plate.filter.tones

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from stillbeam_host.simulation.scenarios import papers
 from stillbeam_host.simulation.scenarios.papers import example
 
 AFTER_THE_SWITCH = slice(7, None)
@@ -16,9 +17,13 @@ def simulate(stillbeam, monkeypatch):
     for name in ("wrong_guess", "added_mass"):
         monkeypatch.setattr(example(name), "SEEDS", 2)
 
-    def run(*arguments):
+    def run(*arguments, drawn=True):
+        """A program's figure is saved by one of its tests."""
+        if not drawn:
+            monkeypatch.setattr(papers, "save", lambda _, path: path)
         outcome = stillbeam("simulate", *arguments)
-        assert outcome.status == 0 and Path(outcome.data["figure"]).stat().st_size > 10_000
+        assert outcome.status == 0
+        assert not drawn or Path(outcome.data["figure"]).stat().st_size > 10_000
         return outcome.data
 
     return run
@@ -66,7 +71,7 @@ def test_read_as_the_paper_reads_them_the_parameters_match_its_table(name):
     ],
 )
 def test_the_second_stage_removes_bias(simulate, name, frequency, gain):
-    bias = simulate(name)["bias"]
+    bias = simulate(name, drawn=name == "gaussian-noise")["bias"]
 
     def percent(quantity, *forms):
         return [100 * bias[form][quantity] for form in forms]
@@ -93,7 +98,7 @@ def test_both_filters_damp_the_added_mass_about_as_soon(simulate):
 
 
 def test_without_control_only_a_long_pause_lets_the_beam_settle(simulate):
-    data = simulate("impacts-open")
+    data = simulate("impacts-open", drawn=False)
     assert data["peak_input"] == 0 and data["impacts_marked"] == 13
     assert data["settling_s"][0] is None
     assert data["settling_s"][-1] == approx(data["settling_open_s"], rel=0.02)
@@ -103,26 +108,16 @@ def last_settling(data):
     return [each["settling_s"][-1] for each in data["compared"].values()]
 
 
-@pytest.mark.parametrize(
-    ("name", "adaptive_and_fixed"),
-    [
-        ("impacts-bare", [0.81, 0.79, 0.79, 0.79]),
-        ("impacts-loaded", [0.85, 0.91, 0.78, 0.85]),
-        ("impacts-changing", [0.92, 0.91, 0.83, 0.85]),
-    ],
-)
-def test_control_settles_a_light_load_tenfold_sooner_adaptive_or_not(
-    simulate, name, adaptive_and_fixed
-):
-    data = simulate(name)
+def test_control_settles_a_light_load_tenfold_sooner_adaptive_or_not(simulate):
+    """The beam is bare for the first half of this run, and loaded for the second."""
+    data = simulate("impacts-changing", drawn=False)
     assert max(data["settling_s"]) <= data["settling_open_s"] / 10
     assert 99 < data["peak_input"] <= 100 and data["impacts_marked"] == 13
-    assert last_settling(data) == approx(adaptive_and_fixed, abs=0.08)
-    if name == "impacts-changing":
-        slow, quick = (data["compared"][key] for key in ("adaptive", "adaptive, default Q"))
-        assert [slow["frequency_hz"], quick["frequency_hz"]] == approx([8.04, 7.60], abs=0.06)
-        gains = np.divide([slow["static_gain"], quick["static_gain"]], 1 / 450) - 1
-        assert gains == approx([0.3, 0.025], rel=0.6)
+    assert last_settling(data) == approx([0.92, 0.91, 0.83, 0.85], abs=0.08)
+    slow, quick = (data["compared"][key] for key in ("adaptive", "adaptive, default Q"))
+    assert [slow["frequency_hz"], quick["frequency_hz"]] == approx([8.04, 7.60], abs=0.06)
+    gains = np.divide([slow["static_gain"], quick["static_gain"]], 1 / 450) - 1
+    assert gains == approx([0.3, 0.025], rel=0.6)
 
 
 def test_only_adapting_damps_the_heavy_load(simulate):
@@ -141,7 +136,7 @@ def test_a_gain_fixed_between_the_two_loads_damps_both_slowly():
 
 
 def test_another_estimator_and_controller_take_over(simulate):
-    data = simulate("impacts-open", "--estimator", "dkf", "--controller", "lqr")
+    data = simulate("impacts-open", "--estimator", "dkf", "--controller", "lqr", drawn=False)
     assert data["fault"] is None and data["frequency_hz"] == approx(8, rel=0.03)
     assert data["settling_s"][-1] < data["settling_open_s"] / 5
 

@@ -20,6 +20,8 @@ def test_the_cantilever_demo_calibrates_damps_and_follows_the_load(stillbeam):
     assert data["estimates"][-1]["truth"] == pytest.approx(5.637, abs=0.001)
     assert data["calibration"]["margin"] >= 0.5 and data["calibration"]["reduction_db"] > 20
 
+    modes = [each["truth"] for each in data["estimates"] if "mode" in each["when"]]
+    assert modes == pytest.approx([8.002, 50.15, 140.4], rel=1e-3)  # those below 250 Hz
     # The truth is a replay on the PC, so it must agree with what the board's sensor read.
     log, bare = open_log(data["log"]), slice(7500)
     ideal = {key: value for key, value in cantilever.TABLE.items() if key != "antialias_hz"}
@@ -43,11 +45,13 @@ def test_an_estimate_far_from_the_truth_is_not_close():
     assert verdicts == [True, False]
 
 
-def test_the_survey_charts_cantilevers_by_their_seeds(stillbeam, refusal):
-    data = stillbeam("simulate", "benches", "--seed", 2, "--count", 2, "--jobs", 1).data
-    assert [each["frequency_hz"] for each in data["benches"]] == [
-        cantilevers.draw(seed).frequency_hz for seed in (2, 3)
-    ]
+def test_the_survey_calibrates_and_charts_a_cantilever_by_its_seed(stillbeam, refusal):
+    data = stillbeam("simulate", "benches", "--seed", 2, "--count", 1, "--jobs", 1).data
+    (bench,) = data["benches"]
+    assert bench["frequency_hz"] == cantilevers.draw(2).frequency_hz and bench["margin"] >= 0.5
+    assert (
+        bench["calibrated"]["reduction_db"] > 10 and bench["uncalibrated"]["reduction_db"] is None
+    )
     assert data["tenfold_share"] == 1 and 0.8 < data["median_over_bound"] < 1.6
     assert Path(data["figure"]).stat().st_size > 10_000
     assert "--count" in refusal("simulate", "reference", "--count", 2)

@@ -10,10 +10,17 @@ from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.plant.beam import Beam
 from stillbeam_host.simulation.reduction import reductions, without_control
 from stillbeam_host.simulation.run import settling_times, simulate
+from stillbeam_host.simulation.scenarios import base
 from workbench import wired
 
 DATA = Path(__file__).parents[1] / "data"
 MACHINE, EVENT = "[[machine]]\nfrequency_hz = 9\nforce = 1\n", "[[event]]\nat = 1\n"
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr(base, "run_chart", lambda *_, **__: [None])
+    monkeypatch.setattr(base, "save", lambda *_: None)
 
 
 def test_the_beam_follows_its_differential_equation():
@@ -39,9 +46,11 @@ def test_a_beam_that_is_still_swinging_has_not_settled():
 
 
 @pytest.mark.parametrize("engine", ["numpy", "scalar", "thumb"])
-def test_the_reference_scenario_on_each_engine(stillbeam, engine):
+def test_the_reference_scenario_on_each_engine(stillbeam, request, engine):
+    if engine != "scalar":
+        request.getfixturevalue("undrawn")
     status, data, _ = stillbeam("simulate", "reference", "--engine", engine, "--seed", 3)
-    assert status == 0 and Path(data["figure"]).stat().st_size > 10_000
+    assert status == 0 and (engine != "scalar" or Path(data["figure"]).stat().st_size > 10_000)
     assert data["settling_s"][0] < 1.065 and data["settling_s"][1] < 2
     assert 99 < data["peak_input"] <= 100
 
@@ -52,13 +61,13 @@ def test_the_estimator_and_the_controller_can_be_chosen(stillbeam):
     assert "reduction_db" not in data
 
 
-def test_a_scenario_file_runs(stillbeam):
+def test_a_scenario_file_runs(stillbeam, undrawn):
     data = stillbeam("simulate", DATA / "scenario-1.toml").data
     assert data["fault"] is None and len(data["settling_s"]) == 2
     assert data["frequency_hz"] == pytest.approx(np.sqrt(500 / 0.3) / 2 / np.pi, rel=0.03)
 
 
-def test_the_decibels_are_against_the_same_forces_without_control(stillbeam):
+def test_the_decibels_are_against_the_same_forces_without_control(stillbeam, undrawn):
     keys = "version = 1\nseconds = 9\nambient_force = 0.05\n[rig.startup]\nseconds = 3\n"
     Path("s.toml").write_text(f"{keys}{EVENT.replace('1', '3')}control = true")
     status, data, stderr = stillbeam("simulate", "s.toml", "--seed", 4)

@@ -10,6 +10,8 @@ import stillbeam as library
 from stillbeam_host import models
 from stillbeam_host.analysis.tuning.search import nrmse
 from stillbeam_host.analysis.tuning.steady import settled
+from stillbeam_host.compiler import engines
+from stillbeam_host.simulation.scenarios import papers
 from stillbeam_host.simulation.scenarios.papers import example
 
 STAGE, TWO_MODES = example("flexure_stage"), example("two_mode_beam").BEAM
@@ -19,6 +21,12 @@ def simulated(stillbeam, *arguments):
     outcome = stillbeam("simulate", *arguments)
     assert outcome.status == 0 and Path(outcome.data["figure"]).stat().st_size > 10_000
     return outcome.data
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For a program whose figure another test saves."""
+    monkeypatch.setattr(papers, "save", lambda _, path: path)
 
 
 def test_robot_arm(stillbeam):
@@ -57,9 +65,8 @@ def test_two_mode_beam(stillbeam):
     assert [quiet["validation_error"], noisy["validation_error"]] == approx([0.17, 0.92], rel=0.3)
 
 
-def test_one_sliding_observer_brings_its_own_rivals(stillbeam):
-    options = ("--estimator", "utkin", "--engine", "thumb")
-    compared = simulated(stillbeam, "two-mode-beam", *options)["compared"]
+def test_one_sliding_observer_brings_its_own_rivals(stillbeam, undrawn):
+    compared = stillbeam("simulate", "two-mode-beam", "--estimator", "utkin").data["compared"]
     assert compared["printed_utkin"] == approx([0.19, 0.063, 4.43], rel=0.2)
     rivals = {"utkin_pole_0", "printed_utkin", "no_switching", "no_switching_pole_0"}
     rivals.add("printed_no_switching")
@@ -105,8 +112,8 @@ def test_the_tuned_dual_filter_is_unstable_with_the_true_variance():
 
 
 @pytest.mark.parametrize("estimator", ["kalman", "super-twisting"])
-def test_modal_control(stillbeam, estimator):
-    data = simulated(stillbeam, "modal-control", "--estimator", estimator)
+def test_modal_control(stillbeam, undrawn, estimator):
+    data = stillbeam("simulate", "modal-control", "--estimator", estimator).data
     assert data["damping_ratio_open"] == approx([0.0204, 0.00204], rel=0.01)
     assert min(np.divide(data["damping_ratio_closed"], data["damping_ratio_open"])) >= 5
     assert data["peak_input"] <= 10 and data["settling_s"][0] < data["settling_open_s"][0] / 5
@@ -137,8 +144,8 @@ def largest_model():
 NOISES = {"Q": 1e-10, "R": [1e-10, 1e-10, 1e-2, 1e-2]}
 
 
-def assert_size(estimator, code_kb, buffer_kb):
-    sizes = [len(estimator.execute.code) / 1024, 4 * len(estimator.buffer) / 1024]
+def assert_size(code, estimator, code_kb, buffer_kb):
+    sizes = [len(code) / 1024, 4 * len(estimator.buffer) / 1024]
     assert sizes == approx([code_kb, buffer_kb], rel=0.5)
 
 
@@ -156,7 +163,7 @@ def test_the_largest_model_runs_on_thumb(name, tuning, kilobytes):
     both = [getattr(library, name)(model, **tuning, engine=each) for each in ("thumb", "numpy")]
     single, double = (models.systems.track(each, y, u, "state")["state"] for each in both)
     assert nrmse(single[20:], double[20:]) < 1e-3
-    assert_size(both[0], *kilobytes)
+    assert_size(both[0].execute.code, both[0], *kilobytes)
 
 
 @pytest.mark.parametrize(
@@ -169,9 +176,11 @@ def test_the_largest_model_runs_on_thumb(name, tuning, kilobytes):
     ],
 )
 def test_the_other_filters_sizes(name, more, kilobytes):
-    kind = getattr(library, name)
-    assert_size(kind(largest_model(), **NOISES, **more, engine="thumb"), *kilobytes)
+    """A draft is as long as the code that a board gets, to a per cent, and is made sooner."""
+    made = getattr(library, name)(largest_model(), **NOISES, **more)
+    assert_size(engines.machine_code(made.kernel, "draft"), made, *kilobytes)
 
 
 def test_the_size_of_the_largest_fit():
-    assert_size(library.RLS(1e-3, 3, sensors=4, inputs=2, engine="thumb"), 5.8, 1.1)
+    fit = library.RLS(1e-3, 3, sensors=4, inputs=2, engine="thumb")
+    assert_size(fit.execute.code, fit, 5.8, 1.1)
