@@ -154,7 +154,7 @@ def test_the_simulated_hardware_keeps_time_in_microseconds():
 
 
 def test_a_shaking_has_its_seed_and_each_channels_units_but_none_of_the_events():
-    mode = {"displacement": [700, -300], "force_per_volt": [0.02, 0.1]}
+    mode = {"displacement": [700, -1500], "force_per_volt": [0.02, 0.1]}
     plan = scenario(mode=mode, offset=[1, -0.4], noise=0.01, event={"at": 0, "sensor": "railed"})
     shaking, truths = excitation.uncontrolled(plan.rig, 2), []
     _, y, _ = shaken(plan, shaking, 3, lambda w: truths.append([w.truth(0) + 1, w.truth(1) - 0.4]))
