@@ -17,8 +17,8 @@ from stillbeam_host.log.charts import run_chart
 from stillbeam_host.log.replay.batch import Batch
 from stillbeam_host.log.replay.close_calls import reconsider
 from stillbeam_host.log.replay.compare import compare
-from stillbeam_host.log.replay.lanes import Lanes
 from stillbeam_host.log.replay.segments import Cutter
+from stillbeam_host.log.replay.vectors import Lanes
 from stillbeam_host.log.state import Parts
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.linear import linear

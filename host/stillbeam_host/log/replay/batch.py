@@ -10,8 +10,9 @@ from stillbeam.companion import length, registers
 
 from ..lines import LEADING
 from ..state import Parts
-from .lanes import Lanes, Machine
+from .lanes import Machine
 from .segments import Segment
+from .vectors import Lanes
 
 # Columns of a sample's row.
 FAULT, STINGER, ESTIMATOR, CONTROLLER, SUPERVISOR = range(1, 1 + len(LEADING))

@@ -13,7 +13,7 @@ import numpy as np
 
 from .batch import Batch, difference
 from .compare import RELATIVE
-from .lanes import RandomRounding
+from .vectors import RandomRounding
 
 _REPLAYS = 256
 

@@ -1,14 +1,12 @@
 """Runs the step functions, as they are written, on many stretches of a log at once.
 
-Each scalar of the equations stands for a NumPy vector with one lane for each stretch.
+Each scalar of the equations stands for a NumPy vector with one lane for each stretch: vectors.py.
 
 It is apart from analysis/identification/lanes.py on purpose. That one runs the compiler's graph, as
 a board does, so a replay through it would repeat the compiler's mistakes instead of finding them.
 """
 
 import functools
-import itertools
-import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,89 +14,8 @@ import numpy as np
 
 from stillbeam.companion import Kernel
 
-from ...compiler.symbols import Symbol, term
 from ...compiler.trace import SymbolicBuffer, table_in
-
-_COMPARISONS = {"<": operator.lt, "<=": operator.le}
-_SPARE_BITS = 29  # of a float64, beyond those of a float32
-_DRAWS = 10_007  # a prime, so that an operation gets another one on each sample
-
-
-class Lanes:
-    """An algebra of vectors and plain floats. Known zeros and ones cost nothing."""
-
-    const = staticmethod(float)
-    neg = staticmethod(operator.neg)
-    abs = staticmethod(abs)
-
-    def __init__(self, dtype: type, reciprocals: np.ndarray | None = None) -> None:
-        """`reciprocals` marks the lanes that divide as `thumb` may: by way of a reciprocal."""
-        self.dtype, self._reciprocals = dtype, reciprocals
-
-    def sqrt(self, a: Any) -> Any:
-        return float(np.sqrt(a)) if type(a) is float else np.sqrt(a)
-
-    def add(self, a: Any, b: Any) -> Any:
-        if type(a) is float and a == 0:
-            return b
-        return a if type(b) is float and b == 0 else a + b
-
-    def sub(self, a: Any, b: Any) -> Any:
-        return a if type(b) is float and b == 0 else a - b
-
-    def mul(self, a: Any, b: Any) -> Any:
-        if type(b) is float:
-            a, b = b, a
-        if type(a) is float and a in (0, 1):
-            return b if a else a
-        return a * b
-
-    def div(self, a: Any, b: Any) -> Any:
-        if type(a) is type(b) is float:
-            return float(np.divide(a, b))
-        if self._reciprocals is None:
-            return a / b
-        return np.where(self._reciprocals, a * np.reciprocal(b, dtype=self.dtype), a / b)
-
-    def select(self, comparison: str, left: Any, right: Any, yes: Any, no: Any) -> Any:
-        holds = _COMPARISONS[comparison](left, right)
-        if type(holds) is bool:
-            return yes if holds else no
-        return np.where(holds, yes, no).astype(self.dtype, copy=False)
-
-
-class RandomRounding(Lanes):
-    """Rounds each result up or down at random to a float32, or to a 30-bit float if `coarse`.
-
-    A result that is exact stays so, which keeps the equations' counters and flags whole.
-    """
-
-    def __init__(self, lanes: int, coarse: bool) -> None:
-        super().__init__(np.float64)
-        step = 1 << _SPARE_BITS + 2 * coarse
-        # Drawing for each result would take longer than the arithmetic.
-        draws = np.random.default_rng(0).integers(step, size=(_DRAWS, lanes))
-        self._draws, self._kept = itertools.cycle(draws), np.int64(-step)
-
-    def _rounded(self, value: Any) -> Any:
-        if type(value) is not np.ndarray or not value.ndim:
-            return value
-        return ((value.view(np.int64) + next(self._draws)) & self._kept).view(np.float64)
-
-    def sqrt(self, a: Any) -> Any:
-        return self._rounded(super().sqrt(a))
-
-    def add(self, a: Any, b: Any) -> Any:
-        return self._rounded(super().add(a, b))
-
-    def sub(self, a: Any, b: Any) -> Any:
-        return self._rounded(super().sub(a, b))
-
-    def mul(self, a: Any, b: Any) -> Any:
-        return self._rounded(super().mul(a, b))
-
-    def div(self, a: Any, b: Any) -> Any:
-        return self._rounded(super().div(a, b))
+from .vectors import Lanes
 
 
 class Machine:
@@ -137,7 +54,7 @@ class Machine:
         rows: Any = [0.0] * len(buffer.cells)
         if cells is not None:
             rows = np.tile(cells.astype(self._algebra.dtype), self.copies)
-        buffer.fill(enumerate(Symbol(self._algebra, row) for row in rows))
+        buffer.fill(enumerate(self._algebra.vector(row) for row in rows))
 
     def get(self, block: Any, element: int) -> np.ndarray:
         return np.broadcast_to(self._buffers[id(block)].cells[element].term, self.count)
@@ -153,7 +70,7 @@ class Machine:
     def set(self, block: Any, element: int, values: Any, lanes: Any = slice(None)) -> None:
         row: np.ndarray = self.get(block, element).astype(self._algebra.dtype)
         row.reshape(self.copies, -1)[:, lanes] = values
-        self._buffers[id(block)].fill([(element, Symbol(self._algebra, row))])
+        self._buffers[id(block)].fill([(element, self._algebra.vector(row))])
 
     def call(self, kernel: Kernel, blocks: Iterable[Any], mask: np.ndarray | None = None) -> None:
         """Lanes outside `mask` are left as they are."""
@@ -163,21 +80,25 @@ class Machine:
         mask = None if mask is None else np.tile(mask, self.copies)
         self._masked(lambda: self._sources[kernel](*(each.fields for each in buffers)), mask)
 
-    def _as_stored(self, buffer: SymbolicBuffer, at: int) -> Symbol:
+    def _as_stored(self, buffer: SymbolicBuffer, at: int) -> Any:
         algebra = self._algebra
-        value = term(algebra, buffer.cells[at])
+        value = algebra.term(buffer.cells[at])
         if id(buffer) in self._whole:
             value = np.trunc(value, dtype=algebra.dtype)
         elif self._stored and at not in buffer.mirrors:
             rounded: np.ndarray = np.asarray(value, self._stored).astype(algebra.dtype)
             value = np.where(self._rounding, rounded, value)
-        return Symbol(algebra, value)
+        return algebra.vector(value)
 
     def _store(self) -> None:
         """Round what was written since the last time, as a board's memory does."""
+        vector_class = self._algebra.Vector
         for buffer in self._in_call:
             if changed := buffer.changed(buffer.settled):
-                buffer.fill((at, self._as_stored(buffer, at)) for at in changed)
+                if not (self._stored or id(buffer) in self._whole):  # only numbers need a change
+                    cells = buffer.cells
+                    changed = [at for at in changed if type(cells[at]) is not vector_class]
+                buffer.fill([(at, self._as_stored(buffer, at)) for at in changed])
 
     def _masked(self, code: Callable[[], None], mask: np.ndarray | None) -> None:
         before = [buffer.settled for buffer in self._in_call]
@@ -185,11 +106,13 @@ class Machine:
         self._store()
         if mask is None:
             return
-        algebra = self._algebra
+        vector, dtype = self._algebra.vector, self._algebra.dtype
         for buffer, earlier in zip(self._in_call, before, strict=True):
+            if (now := buffer.settled) is earlier:
+                continue
             changed = [at for at in buffer.changed(earlier) if at not in buffer.mirrors]
-            kept = (np.where(mask, buffer.cells[at].term, earlier[at].term) for at in changed)
-            merged = (Symbol(algebra, each.astype(algebra.dtype, copy=False)) for each in kept)
+            kept = [np.where(mask, now[at].term, earlier[at].term) for at in changed]
+            merged = [vector(each.astype(dtype, copy=False)) for each in kept]
             buffer.fill(zip(changed, merged, strict=True))
 
     def _for_each(
@@ -216,14 +139,14 @@ class Machine:
         if self._stored:
             self._store()
         algebra, (start, width) = self._algebra, table_at(name, count)
-        at = np.asarray(term(algebra, buffer.cells[buffer.offset(index)]))
+        at = np.asarray(algebra.term(buffer.cells[buffer.offset(index)]))
         at = np.where((at >= 0) & (at < count), at, 0).astype(int)
         used = np.unique(at).tolist()
         cells = [buffer.cells[start + row * width :][:width] for row in used]
 
-        def merged(row: int, yes: Any, no: Any) -> Symbol:
-            chosen = np.where(at == row, term(algebra, yes), term(algebra, no))
-            return Symbol(algebra, chosen.astype(algebra.dtype, copy=False))
+        def merged(row: int, yes: Any, no: Any) -> Any:
+            chosen = np.where(at == row, algebra.term(yes), algebra.term(no))
+            return algebra.vector(chosen.astype(algebra.dtype, copy=False))
 
         own = cells[0].copy()
         for row, other in zip(used[1:], cells[1:], strict=True):
@@ -251,7 +174,7 @@ class Machine:
         going = free
         for _ in range(times):
             if pending is not None:
-                going = going & (term(self._algebra, buffer.cells[pending]) > 0)
+                going = going & (self._algebra.term(buffer.cells[pending]) > 0)
             if not going.any():
                 break
             self._masked(body, None if going.all() else going)
