@@ -105,6 +105,7 @@ def records(file: BinaryIO) -> Iterator[Record]:
         elif kind in _KINDS:
             sample, content = rest.split(b" ", 1)
             yield Record(kind.decode(), int(sample), json.loads(content), position + 1)
+    position += 1  # as if another line had ended the run
     yield from flush()
 
 
