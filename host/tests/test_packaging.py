@@ -24,25 +24,20 @@ def call(*command, **options):
     return done.stdout
 
 
-def installed(tmp_path, source, monkeypatch):
-    """The `stillbeam` command of a new environment."""
+def installed(tmp_path, monkeypatch):
+    """The `stillbeam` command of a new environment. pip builds a wheel of what git holds."""
     monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to the checkout
     copy, home = tmp_path / "source", tmp_path / "environment"
     for name in SOURCES:
         copy.mkdir(exist_ok=True)
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, copy / name)
     pip = (sys.executable, "-m", "pip")
-    if source == "wheel":
-        call(*pip, "wheel", "--no-deps", "-w", tmp_path, copy)
-        requirement = next(tmp_path.glob("*.whl"))
-    else:
-        identity = ("-c", "user.name=test", "-c", "user.email=test@example.com")
-        for command in (("init",), ("add", "."), (*identity, "commit", "-m", "Copy")):
-            call("git", *command, cwd=copy)
-        requirement = f"git+{copy.as_uri()}"
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.com")
+    for command in (("init",), ("add", "."), (*identity, "commit", "-m", "Copy")):
+        call("git", *command, cwd=copy)
     venv.create(home)
     python = home / "bin" / "python"
-    call(*pip, "--python", python, "install", "--no-deps", requirement)
+    call(*pip, "--python", python, "install", "--no-deps", f"git+{copy.as_uri()}")
     shutil.rmtree(copy)
     # The dependencies come from this environment, but not its editable link to the checkout.
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
@@ -54,8 +49,11 @@ def installed(tmp_path, source, monkeypatch):
     return home / "bin" / "stillbeam"
 
 
-def test_the_demo_of_a_wheel_damps_the_beam_and_proves_it(tmp_path, monkeypatch):
-    stillbeam = installed(tmp_path, "wheel", monkeypatch)
+def test_an_install_from_git_has_the_papers_programs_and_its_demo_damps_the_beam(
+    tmp_path, monkeypatch
+):
+    stillbeam = installed(tmp_path, monkeypatch)
+    assert "settling time 0.53 s" in call(stillbeam, "simulate", "modal-control", cwd=tmp_path)
     data = json.loads(call(stillbeam, "demo", "--json", cwd=tmp_path))
     assert data["check_passed"] and data["settling_open_s"] == pytest.approx(10.65, abs=0.3)
     assert (
@@ -65,11 +63,6 @@ def test_the_demo_of_a_wheel_damps_the_beam_and_proves_it(tmp_path, monkeypatch)
     assert open_log(tmp_path / data["log"])["frequency_hz"][-1] == pytest.approx(
         8.002 / 6**0.5, rel=0.03
     )
-
-
-def test_an_install_from_git_has_the_papers_programs(tmp_path, monkeypatch):
-    stillbeam = installed(tmp_path, "git", monkeypatch)
-    assert "settling time 0.53 s" in call(stillbeam, "simulate", "modal-control", cwd=tmp_path)
 
 
 def test_the_virtual_board_says_what_it_needs_elsewhere(refusal, monkeypatch):
