@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+from short_segments import record_in_segments
 from stillbeam_host import open_log, rig
 from stillbeam_host.board import link
 from stillbeam_host.board.packaging import library, package
@@ -12,7 +13,7 @@ from stillbeam_host.errors import UserError
 from stillbeam_host.log.replay.check import check
 from stillbeam_host.simulation import structure
 from stillbeam_host.simulation.virtual.board import virtual_board
-from workbench import EXAMPLES, deployed, record_on_pc, wired
+from workbench import EXAMPLES, deployed, wired
 
 
 @pytest.mark.parametrize("controller", ["LQR", "MPC"])
@@ -21,7 +22,7 @@ def test_a_setpoint_is_held_without_a_pause_and_is_logged(controller, tmp_path):
         loop.controller.setpoint = 0.12  # over half of the actuator's range
 
     plan = wired(controller=[{"type": controller}])
-    loop, _ = record_on_pc(tmp_path / "x.log", plan, 20, actions=[(8, move)])
+    loop, _ = record_in_segments(48, tmp_path / "x.log", plan, 20, actions=[(8, move)])
     log = open_log(tmp_path / "x.log")
     assert not loop.fault and min(abs(log["u"][1000:])) > 10
     assert np.mean(log["y"][-200:]) == pytest.approx(0.12, rel=0.1)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from short_segments import record_in_segments
 from stillbeam.companion import STATES
 from stillbeam_host import open_log, rig
 from stillbeam_host.board import install, link
@@ -49,7 +50,7 @@ def wired(calibrated, events, seconds=SECONDS):
 @pytest.fixture(scope="module")
 def log(calibrated, tmp_path_factory):
     path = tmp_path_factory.mktemp("tones") / "pump.log"
-    record_on_pc(path, wired(calibrated, PUMP), SECONDS, "thumb")
+    record_in_segments(32, path, wired(calibrated, PUMP), SECONDS, "thumb")
     return path
 
 
@@ -146,13 +147,15 @@ def test_the_exports_have_the_tones_with_their_units(stillbeam, log):
 
 
 def test_the_figure_has_panels_for_tones_only_if_there_was_one(stillbeam, log):
+    opened = open_log(log)
+
     def panels(rows):
-        axes = run_chart("", {name: values[rows] for name, values in open_log(log).items()})[1]
+        axes = run_chart("", {name: values[rows] for name, values in opened.items()})[1]
         return [len(each.lines) for each in axes if each.get_ylabel().startswith("tones")]
 
     assert panels(slice(None)) == [2, 4, 2] and panels(slice(50)) == []
     status, data, _ = stillbeam("plot", log, "--out", "x.png")
-    assert status == 0 and data["tones"] == [each._asdict() for each in open_log(log).tones]
+    assert status == 0 and data["tones"] == [each._asdict() for each in opened.tones]
 
 
 def test_simulate_lists_the_pumps_tones(stillbeam):
@@ -187,11 +190,11 @@ TROUBLE = [
 ]
 
 
-@pytest.mark.parametrize("engine", ["thumb", "scalar"])
+@pytest.mark.parametrize(("engine", "segment"), [("thumb", 128), ("scalar", 32)])
 def test_check_passes_under_tones_blows_and_a_reversed_actuator(
-    stillbeam, calibrated, tmp_path, engine
+    stillbeam, calibrated, tmp_path, engine, segment
 ):
-    record_on_pc(tmp_path / "x.log", wired(calibrated, TROUBLE), SECONDS, engine)
+    record_in_segments(segment, tmp_path / "x.log", wired(calibrated, TROUBLE), SECONDS, engine)
     status, data, _ = stillbeam("check", "x.log")
     assert (status, data["verified"]) == (0, 5000), data
     assert open_log("x.log").tones and open_log("x.log")["supervisor"].any()
@@ -212,13 +215,13 @@ def test_check_names_an_altered_tone(stillbeam, log):
     assert (status, data["sample"], data["quantity"]) == (1, sample, "tone_volts")
 
 
-def in_float64(path, sample):
+def in_float64(path, sample, shadows):
     """The replay of that sample's segment, with shadows that never round as the board does."""
     records = lines.read(path)
     header = next(records).content
     parts = Parts(rig.from_table(header["rig"]))
     segment = [each for each in Cutter(records, header, parts) if each.first <= sample][-1]
-    return Batch([segment], parts, header, [Lanes(np.float64)] * 3), header
+    return Batch([segment], parts, header, [Lanes(np.float64)] * (1 + shadows)), header
 
 
 @np.errstate(all="ignore")
@@ -235,13 +238,13 @@ def test_a_decision_that_rounding_made_passes_and_an_altered_value_beside_it_fai
         return tmp_path / "x.log"
 
     # The band is made to begin between the board's frequency and the reference's.
-    batch, _ = in_float64(recorded(0), 2200)
+    batch, _ = in_float64(recorded(0), 2200, 0)
     at = batch.parts.reported_at + batch.parts.reported[0].index("tone_angle")
     angles = np.array([batch.rows[:100, at, 0], batch.reference[:100, at, 0]], float)
     step = np.argmax(np.ptp(angles, axis=0) / np.spacing(np.float32(angles[0])))
     sample, path = batch.segments[0].first + step, recorded(angles[:, step].mean() / PER_HERTZ)
 
-    batch, header = in_float64(path, sample)
+    batch, header = in_float64(path, sample, 2)
     assert abs(batch.rows - batch.reference)[:, batch.parts.demand_at].max() > 0.01
     reconsider(batch, 0, header)
     assert compare(batch).mismatch is None
