@@ -87,3 +87,13 @@ def test_identify_keeps_what_its_outputs_would_replace(stillbeam):
     outputs = ("--to-rig", "rig.toml", "--trace", "other.csv", "--no-figure")
     kept = stillbeam("identify", "ring.csv", *outputs).data["kept"]
     assert kept == {"rig.toml": "rig.1.toml", "other.csv": "other.1.csv"}
+
+
+def test_the_numbers_go_on_past_nine_and_a_full_disk_names_the_users_file(tmp_path):
+    for name in ("r.csv", "r.9.csv", "R.10.CSV", "r.99.txt", "rr.99.csv"):
+        (tmp_path / name).write_text(name)
+    write(tmp_path / "r.csv", "new")
+    assert (tmp_path / "r.11.csv").read_text() == "r.csv"
+    with pytest.raises(OSError) as failure, replacing(tmp_path / "r.csv"):
+        raise OSError(28, "No space left on device")
+    assert failure.value.filename == str(tmp_path / "r.csv")

@@ -5,6 +5,7 @@ import dataclasses
 import pytest
 
 from stillbeam_host import rig
+from stillbeam_host.benchmark.rigs import longest_tick
 from stillbeam_host.board.packaging import budget, fit, package
 from stillbeam_host.commands import build
 from stillbeam_host.errors import UserError
@@ -95,3 +96,11 @@ def test_a_calibrated_rig_must_fit_the_flash_and_its_kernels_the_heap(
 )
 def test_a_build_is_for_the_rigs_chip_unless_told_otherwise(sized, board, engine, march, target):
     assert build._target(board and sized(board), engine, march)[:2] == target
+
+
+def test_the_longest_tick_is_that_of_the_costliest_controller():
+    def instructions(*horizons):
+        listed = [{"type": "MPC", "name": f"mpc{n}", "horizon": n} for n in horizons]
+        return longest_tick(rig.from_table(rig.default_table() | {"controller": listed}))
+
+    assert instructions(2) + 100 < instructions(3) <= instructions(2, 3)  # which are not fused

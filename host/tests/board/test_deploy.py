@@ -1,4 +1,5 @@
 import dataclasses
+import math
 import os
 import signal
 import subprocess
@@ -80,7 +81,10 @@ def test_a_redeploy_removes_stale_files_and_nothing_of_the_users(stillbeam, port
 def test_a_build_installs_with_plain_mpremote(stillbeam, port, way):
     with link.connect(port) as board:
         march = facts.probe(board).target().architecture or "none"
-    assert stillbeam("build", "--out", "out", "--march", march).status == 0
+    status, data, _ = stillbeam("build", "--out", "out", "--march", march)
+    blocks = [math.ceil(path.stat().st_size / 512) for path in Path("out/lib").rglob("*.*")]
+    assert (status, data["files"], data["flash_bytes"]) == (0, len(blocks), 512 * sum(blocks))
+    assert (data["engine"], data["removed"], data["warnings"]) == ("scalar", [], [])
     mpremote(port, *way)
     assert mpremote(port, "exec", RUNS) == "DKF 8"
     repl = "from stillbeam import DKF, LQR; beam = DKF(ts=0.01, frequency_hz=5); beam.step(0, 0); "
@@ -184,7 +188,8 @@ def test_a_rig_without_an_enable_pin_is_warned_of(stillbeam, port, tmp_path):
     table = rig.default_table()
     del table["enable_pin"]
     rig.save(table, tmp_path / "rig.toml")
-    status, _, stderr = stillbeam("deploy", "rig.toml", "--port", port)
+    status, data, stderr = stillbeam("deploy", "rig.toml", "--port", port)
+    assert 0 < data["heap_bytes"] < data["heap_bytes_at_repl"] and data["files"] == 3
     assert status == 0 and "enable_pin" in stderr
 
     status, data, _ = stillbeam("doctor", "--port", port)
@@ -237,3 +242,24 @@ loop.control(on=False); loop.excite(seconds=1, amplitude=5); loop.strike(after=1
 loop.run(seconds=0.05); print(loop.part(name='lqr').tuning['effort'])"""
     with deployed() as port:
         assert float(at_repl(port, calls)) == 8
+
+
+def test_a_build_spares_another_package(refusal):
+    Path("package.json").write_text('{"name": "mine"}')
+    line = refusal("build", "--library", "PRBS", "--march", "none", "--out", ".")
+    assert "another package.json" in line and os.listdir() == ["package.json"]
+
+
+def test_a_file_larger_than_the_heap_arrives_whole_in_several_batches(port):
+    content = bytes(range(251)) * 20
+    with link.connect(port) as board:
+        short = dataclasses.replace(facts.probe(board), free_heap_bytes=10_000)
+        files = storage.BoardStorage(board, short)
+        files.replace("lib/a/b.bin", content)
+        files.copy({"empty": b"", "c.bin": content[:3073]})
+        found = files.survey(["lib/a", "lib/a/b.bin", "lib/a/b.bin.new", "empty", "c.bin"])
+        sizes = {"lib/a": 0, "lib/a/b.bin": 5020, "empty": 0, "c.bin": 3073}
+        assert {path: each.size for path, each in found.items()} == sizes
+        assert files.read("lib/a/b.bin") == content and found["c.bin"].holds(content[:3073])
+        files.remove(["lib/a/b.bin"])
+        assert list(files.survey(["lib", "lib/a"])) == ["lib"]

@@ -49,7 +49,7 @@ def test_commands_and_changes_are_logged_and_checked(stillbeam, port):
         4.4: "gentle.effort = 2",
     }
     actions |= {7: "loop.strike(None); loop.excite(0.5, 20)", 7.2: "print('hello')"}
-    options = [word for at, code in actions.items() for word in ("--at", at, code)]
+    options = [word for at, code in reversed(actions.items()) for word in ("--at", at, code)]
     status, data, stderr = stillbeam(
         "record", "--port", port, "--seconds", 9, "--out", "x.log", "--live", *options
     )
@@ -57,6 +57,7 @@ def test_commands_and_changes_are_logged_and_checked(stillbeam, port):
     assert "board: hello" in stderr and stderr.count("8.00") > 10 and "|####" in stderr
 
     log = open_log("x.log")
+    assert (log.header["engine"], log.header["float_bits"], data["warnings"]) == ("scalar", 64, [])
     assert np.diff(log.strikes).tolist() == [pytest.approx(2)] and 4 <= log.strikes[0] < 4.1
     assert (log["estimator"][[400, 450]] == [0, 1]).all() and log["controller"][450] == 1
     assert {"gentle": {"effort": 2}} in [change for _, change in log.changes]
@@ -252,6 +253,8 @@ def test_bench_times_the_deployed_rig_with_the_amplifier_off(stillbeam, port):
     data = stillbeam("bench", "--port", port).data
     assert [each["name"] for each in data["kernels"]] == ["dkf", "ekf", "lqr", "gentle"]
     assert data["tick"]["ticks"] > 0 and not data["warnings"]
+    assert (data["engine"], data["direct"], data["ts"]) == ("scalar", False, 0.01)
+    assert [each["name"] for each in data["channels"]] == ["sensor 1", "actuator 1"]
     assert (
         at_repl(port, "import lab; print(lab.levels['PA4'], lab.levels['PE8'])") == f"{NEUTRAL} 0"
     )
@@ -277,3 +280,17 @@ def test_a_full_disk_is_named_and_what_was_written_is_kept(stillbeam, port):
 )
 def test_a_statement_loads_the_parts_only_if_it_needs_them(statement, loaded):
     assert recorder._named(Parts(rig.load(None)), statement) == ["loop", *loaded]
+
+
+def test_doctor_sums_up_the_very_codes_that_the_board_read(stillbeam, port):
+    known = """from stillbeam.rig import loop
+codes = [2040, 2070, 2030, 2052]
+loop._hardware.reads[0] = lambda: codes.append(codes.pop(0)) or codes[0] << 4
+loop._hardware.sleep = lambda _: None
+"""
+    at_repl(port, known)
+    data = stillbeam("doctor", "--sensor", "--port", port).data
+    (found,), millimetres = data["sensors"], np.array([-8, 22, -18, 4]) * 30 / 4096
+    assert (found["reading"], found["seen"]) == (0, [millimetres.min(), millimetres.max()])
+    assert found["noise"] == pytest.approx(millimetres.std())
+    assert (data["running"], data["fault"], data["virtual"]) == (False, None, True)

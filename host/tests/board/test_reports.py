@@ -1,6 +1,7 @@
 """What `record`, `bench` and `deploy` report of a board's answers, which are made up here."""
 
 import contextlib
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,6 +10,7 @@ from made_up_board import facts_with
 from stillbeam_host import benchmark, rig
 from stillbeam_host.board import facts, install, link, recorder
 from stillbeam_host.cli import main
+from stillbeam_host.commands import board as board_command
 from stillbeam_host.log.state import Parts
 
 
@@ -140,3 +142,21 @@ def test_deploy_reports_sizes_and_what_is_left_at_risk(
     unwatched, cramped = stillbeam("deploy", "--autostart").data["warnings"]
     assert "no watchdog" in unwatched and "too little heap" in cramped
     assert "leave one out" in refusal("deploy", "--autostart", "--library", "DKF")
+
+
+def test_the_virtual_board_gets_its_options_and_a_rig_in_place_of_the_scenarios(
+    monkeypatch, tmp_path
+):
+    def started(*given):
+        asked.extend(given)
+        raise KeyboardInterrupt
+
+    asked = []
+    monkeypatch.setattr(board_command, "virtual_board", started)
+    monkeypatch.chdir(tmp_path)
+    rig.save(rig.default_table("PYBV11"), Path("rig.toml"))
+    Path("s.toml").write_text("version = 1")
+    for scenario in ([], ["--scenario", "s.toml"]):
+        options = ["--speed", "2.5", "--seed", "7", "--flash-kb", "64", "--rig", "rig.toml"]
+        assert main(["board", *options, *scenario]) == 0
+        assert (asked[-4].rig.board, *asked[-3:]) == ("PYBV11", 2.5, 7, 64)

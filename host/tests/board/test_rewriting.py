@@ -5,7 +5,7 @@ import ast
 import pytest
 
 from stillbeam.runtime.registers import SAMPLE
-from stillbeam_host.board.packaging import merging, rewriting, trimming
+from stillbeam_host.board.packaging import merging, outlines, rewriting, trimming
 
 
 def test_constants_are_written_in_and_imports_lead_to_one_folder():
@@ -61,3 +61,16 @@ def where(condition_given):
     assert ("docstring" in text) == compiled
     exec(text, names := {})
     assert (names["_total"]([1, 2], 5, timeout=2), names["where"](condition_given=4)) == (38, 4)
+
+
+def test_an_estimators_outline_keeps_its_sizes_and_its_largest_tap_of_either_sign():
+    first = {"frequency_hz": 7, "damping_ratio": 0.01, "gain": [0.2, -3], "shape": [1, 2, 3]}
+    given = {"modes": [first, first, first], "feedthrough": [0.1, -0.5, 0], "noise_floor": 0.01}
+    given["hum"] = [{"frequency_hz": 50, "sensor": 2}, {"frequency_hz": 60, "cancel": True}]
+    assert outlines._of_estimator(given) == {
+        "modes": [{"frequency_hz": 7, "gain": [1, 1], "shape": [1, 1, 1]}, 1, 1],
+        "feedthrough": [0, 1, 0],
+        "noise_floor": 0.01,
+        "hum": [{"sensor": 2}, {"cancel": True}],
+        "slow": [],
+    }
