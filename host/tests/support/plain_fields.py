@@ -18,9 +18,9 @@ def _zeros(layout):
     return SimpleNamespace(**made)
 
 
-def loop_fields(sensors=1, actuators=1, **values):
+def loop_fields(sensors=1, actuators=1, strokes=(), **values):
     """The loop's own. A dict gives some fields of a group."""
-    made = _zeros(loop_layout(sensors, actuators))
+    made = _zeros(loop_layout(sensors, actuators, strokes))
     for name, value in values.items():
         old = getattr(made, name)
         vars(old).update(value) if isinstance(old, SimpleNamespace) else setattr(made, name, value)
