@@ -83,10 +83,132 @@ def test_the_chips_are_set_up_as_their_data_sheets_say(board):
     assert (mpu[0x6B], mpu[0x1C], mpu[0x1A]) == (0x01, 0x18, 0)
 
 
+@pytest.mark.parametrize(
+    ("identity", "words"),
+    [
+        (0, "bus error"),
+        (1, "it says 0x01, not 0x68"),
+        (0xFE, "0xFE"),
+        (0x75, "0x75"),
+        (0xFF, "bus"),
+    ],
+)
+def test_an_identity_of_all_zeros_or_all_ones_is_a_wire_and_any_other_is_shown(
+    board, identity, words
+):
+    with pytest.raises(link.BoardError, match=f"RuntimeError: .*{words}"):
+        board.run(f"{MPU_CHIP}.registers[0x75] = {identity}; loop._hardware.connect()")
+
+
+def test_a_chip_that_drops_one_setting_is_a_bus_error(board):
+    deaf = "lambda at, sent, write=chip.write: at == 0x1C or write(at, sent)"
+    board.run(f"chip = {MPU_CHIP}; chip.power_up(); chip.write = {deaf}; loop.reset()")
+    assert value(board, "loop.fault") == "sensor bus error"
+
+
 @pytest.mark.parametrize("identity", [0x68, 0x70, 0x71, 0x73, 0x74, 0x98])
 def test_a_successor_of_the_mpu6050_is_accepted_and_gets_its_own_filter_set(board, identity):
     board.run(f"r = {MPU_CHIP}.registers; r[0x75], r[0x1D] = {identity}, 6; loop.reset()")
     assert value(board, "loop.fault, r[0x1D]") == (None, 6 if identity == 0x68 else 0)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "range_g", "registers"),
+    [(100, 16, [0x0A, 0x0B]), (200, 8, [0x0B, 0x0A]), (400, 4, [0x0C, 9]), (1600, 2, [0x0E, 8]),
+     (3200, 8, [0x0F, 0x0A])],
+)  # fmt: skip
+def test_each_rate_and_range_of_the_adxl345_has_its_code(board, rate_hz, range_g, registers):
+    board.run(
+        f"r = {ADXL_CHIP}.registers; r[0x38] = 0x80; h = loop._hardware\n"
+        f"chip = type(h.chips[0])(h, 2, (), 'PB12', {rate_hz}, {range_g}); chip.connect()\n"
+        "world.offset = -0.5; pyb.delay(20); lab.sample(); code = chip.reader(2)()"
+    )
+    assert value(board, "[r[0x2C], r[0x31], r[0x2E], r[0x38]]") == [*registers, 0x80, 0]
+    assert (value(board, "code") / 0x8000 - 1) * range_g == pytest.approx(0.5, abs=0.02)
+
+
+def test_each_bandwidth_and_range_of_the_mpu6050_has_its_code(board):
+    board.run(f"r = {MPU_CHIP}.registers; h = loop._hardware; r[0x75] = 0x70")
+    for code, hertz in enumerate([260, 184, 94, 44, 21, 10, 5]):
+        made = f"type(h.chips[1])(h, 1, ('PB6', 'PB7'), 0x69, {hertz}, {2 << code % 4})"
+        board.run(f"r[0x19] = r[0x6C] = 7; {made}.connect()")
+        found = value(board, "[r[at] for at in (0x1A, 0x1D, 0x1C, 0x19, 0x6C, 0x38)]")
+        assert found == [code, code, 8 * (code % 4), 0, 0, 1]
+
+
+# Stands for the board, and notes what a driver asks of it.
+NOTES = """
+class Notes:
+    OPEN_DRAIN, now = 'open drain', 0
+    def __init__(self): self.seen = []
+    def micros(self): return self.now
+    def note(self, name): return lambda level: self.seen.append((name, int(level)))
+    def sleep(self, microseconds): self.seen.append(('sleep', microseconds))
+    def output(self, pin, level): self.note(pin)(level); return self.note(pin)
+    def pin(self, name): self.value = self.note(name); return self
+    def init(self, mode, value): self.seen.append((mode, value))
+    def pwm(self, timer, hz, outputs, inverted):
+        self.seen.append((timer, hz, inverted))
+        return 1000, [self.note(pin) for pin, _ in outputs]
+    def i2c(self, *given): self.seen.append(given); return loop._hardware.i2c(*given)
+    def spi(self, *given):
+        self.seen.append(given)
+        transfer = loop._hardware.spi(*given)
+        return lambda sent, received: self.seen.append(bytes(sent)) or transfer(sent, received)
+notes, chips = Notes(), loop._hardware.chips
+"""
+
+
+def test_the_mpu6050s_bus_is_freed_by_nine_clocks_and_the_chip_is_given_its_time(board):
+    board.run(NOTES + "type(chips[1])(notes, 1, ('PB6', 'PB7'), 0x69, 260, 2).connect()")
+    clocks = [("PB6", 0), ("sleep", 1000), ("PB6", 1), ("sleep", 1000)] * 9
+    bus = 1, ("PB6", "PB7"), 400_000, 2000
+    waits = ("sleep", 100_000), ("sleep", 50_000)
+    assert value(board, "notes.seen") == [waits[0], ("open drain", 1), *clocks, bus, waits[1]]
+
+
+def test_the_adxl345_is_selected_only_for_a_transfer_and_once_the_clock_is_idle(board):
+    board.run(NOTES + "chip = type(chips[0])(notes, 2, (), 'cs', 800, 2)")
+    with pytest.raises(link.BoardError, match="sensor bus error"):  # no chip is on that pin
+        board.run("chip.connect()")
+    idle, identify = [("cs", 1), b"\0", ("cs", 1)], [("cs", 0), b"\x80\0", ("cs", 1)]
+    assert value(board, "notes.seen") == [("cs", 1), (2, (), 5_000_000), *idle, *identify]
+
+
+def test_a_sensor_is_frozen_after_50_ms_with_no_new_sample_even_as_the_clock_wraps(board):
+    board.run(
+        NOTES + "chip = type(chips[1])(notes, 1, ('PB6', 'PB7'), 0x69, 260, 2); chip.connect()\n"
+        "first, second = chip.reader(0), chip.reader(1)\n"
+        "def at(now, new): notes.now = now % 2**30; chip._fetch = lambda: new; first()\n"
+        "at(-90_000, 0); at(-40_000, 0); at(-30_000, 1); at(-20_000, 0); at(30_000, 0)\n"
+        "notes.now += 1; second()"  # which only shares the first axis's sample
+    )
+    for statement in ("first()", "second()", "at(30_002, 1)"):
+        with pytest.raises(link.BoardError, match="sensor frozen"):
+            board.run(statement)
+    board.run("chip.connect(); at(30_003, 0)")
+
+
+def test_a_reading_keeps_its_lowest_bit_and_is_clipped_at_either_end(board):
+    board.run("chip = loop._hardware.chips[0]; read = chip.reader(1)")  # of 10 bits
+    for code in (0, 1, -1, 257, -512, 511, 512, -513, -32768, 32767):
+        board.run(f"chip._data[5:7] = {code.to_bytes(2, 'little', signed=True)!r}")
+        assert value(board, "read()") == np.clip(64 * code + 0x8000, 0, 0xFFFF)
+
+
+def test_a_pulses_width_is_in_proportion_to_the_drive(board):
+    board.run(NOTES + "import stillbeam.rig as made")
+    board.run(
+        "write = made.bridge(notes, 3, 9000, (('a', 1), ('b', 2)), 8)\n"
+        "for code in (128, 127, 129, 0, 255): write(code)\n"
+        "write = made.signed(notes, 4, 8000, (('c', 1),), 9, 'up')\n"
+        "for code in (256, 255, 257, 64): write(code)"
+    )
+    seen = value(board, "notes.seen")
+    widths = {pin: [each[1] for each in seen if each[0] == pin] for pin in ("a", "b", "c", "up")}
+    assert (widths["a"], widths["b"]) == ([0, 7, 0, 1000, 0], [0, 0, 7, 0, 992])
+    assert (widths["c"], widths["up"]) == ([0, 3, 3, 750], [0, 0, 0, 1, 0])
+    assert [each for each in seen if len(each) == 3] == [(3, 9000, True), (4, 8000, False)]
 
 
 def test_a_blow_beyond_the_range_saturates_and_does_not_wrap(board):
@@ -105,7 +227,7 @@ def test_the_bridges_give_the_volts_that_the_loop_believes(board):
 ADXL_CHIP, MPU_CHIP = "wires.on_bus['SPI', 2, 'PB12']", "wires.on_bus['I2C', 1, 0x69]"
 FAILURES = {
     "SPI wire": (f"{ADXL_CHIP}.MOST_HZ = 0", "sensor bus error"),
-    "ADXL345 loses power": (f"{ADXL_CHIP}.power_up(); {ADXL_CHIP}.MOST_HZ = 0", "sensor bus error"),
+    "ADXL345 loses power": (f"{ADXL_CHIP}.power_up()", "sensor bus error"),
     "ADXL345 stops": (f"{ADXL_CHIP}.registers[0x2D] = 0", "sensor frozen"),
     "I2C wire": (f"{MPU_CHIP}.read = lambda *_: exec('raise OSError(110)')", "sensor bus error"),
     "MPU-6050 loses power": (f"{MPU_CHIP}.power_up()", "sensor frozen"),
