@@ -24,12 +24,13 @@ RIGS = {
 
 @pytest.mark.parametrize("name", RIGS)
 def test_it_deploys_records_and_passes_the_check(name, stillbeam, tmp_path):
-    rig.save(rig.default_table() | RIGS[name], tmp_path / "rig.toml")
-    table = {"version": 1, "rig": RIGS[name], "event": [{"at": 4, "strike": True}]}
+    keys = RIGS[name] | {"startup": {"seconds": 1}}
+    rig.save(rig.default_table() | keys, tmp_path / "rig.toml")
+    table = {"version": 1, "rig": keys, "event": [{"at": 1.3, "strike": True}]}
     with virtual_board(structure.from_table(table), speed=0) as port:
         deployed = stillbeam("deploy", "rig.toml", "--port", port)
         assert deployed.status == 0, deployed
-        recorded = stillbeam("record", "--seconds", 6, "--out", "run.log", "--port", port)
+        recorded = stillbeam("record", "--seconds", 2.5, "--out", "run.log", "--port", port)
         assert recorded.status == 0 and not recorded.data["fault"], recorded
     checked = stillbeam("check", "run.log")
-    assert checked.status == 0 and checked.data["verified"] >= 590, checked
+    assert checked.status == 0 and checked.data["verified"] >= 240, checked

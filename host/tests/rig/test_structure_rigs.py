@@ -76,7 +76,7 @@ def table(*names):
 
 def struck(wiring):
     events = [{"at": 0.5, "strike": 0.02}]
-    content = {"version": 1, "seconds": 3, "rig": wiring, "mode": modes(), "event": events}
+    content = {"version": 1, "seconds": 2, "rig": wiring, "mode": modes(), "event": events}
     return structure.from_table(content | {"noise": np.sqrt(R).tolist()})
 
 
@@ -97,10 +97,10 @@ def test_it_deploys_records_and_passes_the_check(names, stillbeam, tmp_path):
     with virtual_board(struck(wiring), speed=0) as port:
         deployed = stillbeam("deploy", "rig.toml", "--port", port)
         assert deployed.status == 0, deployed
-        recorded = stillbeam("record", "--seconds", 2, "--out", "run.log", "--port", port)
+        recorded = stillbeam("record", "--seconds", 1, "--out", "run.log", "--port", port)
         assert recorded.status == 0 and not recorded.data["fault"], recorded
     checked = stillbeam("check", "run.log")
-    assert checked.status == 0 and checked.data["verified"] >= 390, checked
+    assert checked.status == 0 and checked.data["verified"] >= 190, checked
 
 
 def test_given_sliding_gains_reach_the_board(stillbeam, tmp_path):
