@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ import pytest
 
 from driven_board import assert_both_actuators_swing_to_their_limits, value
 from stillbeam_host import open_log, rig
+from stillbeam_host.analysis.calibration import within_board
 from stillbeam_host.board import facts, install, link, recorder
-from stillbeam_host.board.packaging import fit, package
+from stillbeam_host.board.packaging import budget, fit, package
 from stillbeam_host.errors import UserError
 from stillbeam_host.rig.boards import BOARDS
-from stillbeam_host.simulation import scenarios, structure
+from stillbeam_host.simulation import structure
+from stillbeam_host.simulation.scenarios import cantilever
 from stillbeam_host.simulation.virtual.board import virtual_board
 from workbench import EXAMPLES, ROOT, at_repl, deployed, rig_file
 
@@ -35,6 +38,19 @@ WIRED = {
     "own": (OWN, "A0 D10 D2 D3 D4 D5"),
 }
 LOOP = "from stillbeam.rig import loop; import lab, time, wires; from lab import world\n"
+
+# Notes the whole numbers that some of `machine`'s classes are made with.
+SPY = """import machine
+real, asked = {name: getattr(machine, name) for name in ("PWM", "WDT", "Timer", "I2C", "SPI")}, {}
+class Made: duty_u16 = feed = write_readinto = int
+def spy(name):
+ def make(*given, **named):
+  numbers = {key: named[key] for key in named if isinstance(named[key], (int, bool))}
+  asked[name] = [each for each in given if isinstance(each, int)], numbers
+  return Made
+ return make
+for name in real: setattr(machine, name, spy(name))
+"""
 
 
 def with_every_channel(name):
@@ -100,6 +116,26 @@ def test_nothing_that_a_hard_interrupt_calls_allocates(wired):
         "time.sleep_ms(5); lab.sample(); micropython.heap_lock(); tick(); micropython.heap_unlock()"
     )
     assert value(wired[0], f"lab.levels[{wired[1][4]!r}]") == 5 * 0xFFFF >> bits
+
+
+def test_the_firmware_gets_the_rigs_rates_and_only_a_pico_a_hard_timer(wired):
+    board, pins, name = wired
+    board.run(SPY + "h = loop._hardware")
+    board.run(
+        "h.watchdog(1500); h.timer(0.004, int, True)\n"
+        f"h.pwm(0, 12_345, (({pins[4]!r}, 0),), False)\n"
+        f"h.i2c(1, {tuple(pins[2:4])}, 100_000, 700); h.spi(1, {tuple(pins[1:4])}, 4_000_000)"
+    )
+    asked = value(board, "asked")
+    board.run("for name in real: setattr(machine, name, real[name])")
+    timer = {"period": 4000, "tick_hz": 1_000_000} | ({"hard": True} if "PICO" in name else {})
+    assert asked == {
+        "PWM": ([], {"freq": 12_345, "duty_u16": 0}),
+        "WDT": ([], {"timeout": 1500}),
+        "Timer": ({"ESP32": [0], "own": [-1]}.get(name, []), timer),
+        "I2C": ([1], {"freq": 100_000, "timeout": 700}),
+        "SPI": ([1, 4_000_000], {"polarity": 1, "phase": 1}),
+    }
 
 
 def test_a_soft_reset_lets_go_of_the_pwm_pins_and_keeps_a_trip(wired):
@@ -171,19 +207,28 @@ def tutorial():
     for block in re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S):
         for line in block.splitlines():
             words = shlex.split(line, comments=True)[1:]
+            if "tone.log" in words:  # its length, and when the machine stops
+                words = [{"12": 4, "10": 3.5}.get(each, each) for each in words]
             if words[0] not in ("board", "demo", "plot"):
                 yield words + shorter.get(words[0], [])
 
 
-@pytest.mark.parametrize("example", ["pico2.toml", "pico.toml", "esp32.toml"])
-def test_the_tutorial_passes(example, stillbeam, monkeypatch):
+@pytest.mark.parametrize(
+    ("example", "modes"), [("pico2.toml", 2), ("pico.toml", 5), ("esp32.toml", 2)]
+)
+def test_the_tutorial_passes(example, modes, stillbeam, monkeypatch):
+    """The design's time grows with the modes, so only the slowest board gets the whole beam."""
     Path("rig.toml").write_text((EXAMPLES / example).read_text().replace("0.002", "0.006"))
-    beam = scenarios.or_file("cantilever").under(rig.load(Path("rig.toml")))
+    table = cantilever.TABLE | {"cantilever": cantilever.TABLE["cantilever"] | {"modes": modes}}
+    beam = structure.from_table(table).under(rig.load(Path("rig.toml")))
+    if example == "esp32.toml":  # only time limits it, so no design but the last need be built
+        monkeypatch.setattr(within_board, "obstacle", partial(budget.too_slow, busiest=0.7))
     with virtual_board(beam, speed=0) as port:
         monkeypatch.setattr(link.ports, "_only_board", lambda: port)
         for words in tutorial():
             outcome = stillbeam(*words)
             assert outcome.status == 0, (words, outcome)
+    assert fit.obstacle(rig.load(Path("calibrated.toml"))) is None
     log = open_log("first.log")
     ringing = [np.std(log["y"][abs(log["time_s"] - at) < 0.15]) for at in (1.2, 2.8)]
     assert log.fault is None and ringing[1] < ringing[0] / 10  # left alone, it keeps two thirds
