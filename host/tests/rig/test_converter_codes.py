@@ -128,6 +128,16 @@ def test_an_accelerometers_keys_reach_its_driver():
     assert (found[1].bits, found[2].zero) == (12, pytest.approx(32768 + 8192))
 
 
+def test_every_setting_in_the_data_sheets_is_accepted():
+    mpu, adxl = {"type": "MPU6050", "axis": "x"}, {"type": "ADXL345", "axis": "x", "cs_pin": "PD9"}
+    for sensor, key, values in (
+        (mpu, "bandwidth_hz", (260, 184, 94, 44, 21, 10, 5)),
+        (adxl, "rate_hz", (100, 200, 400, 800, 1600, 3200)),
+    ):
+        for value in values:
+            assert made(sensor=sensor | {key: value}).drivers[0].arguments[key] == value
+
+
 @pytest.mark.parametrize(
     ("keys", "hum"),
     [({}, None), ({"hum_hz": []}, ()), ({"hum_hz": 60}, (60,)), ({"hum_hz": [50, 7]}, (50, 7))],

@@ -7,6 +7,7 @@ import pytest
 from stillbeam.runtime import registers
 from stillbeam_host import rig
 from stillbeam_host.errors import UserError
+from stillbeam_host.rig import model_file
 
 SENSORS = [
     {"pin": "PA1", "scale": -8, "offset": 0.75},
@@ -129,6 +130,47 @@ def test_linear_controllers_give_the_loop_their_lowest_guess():
     assert found == pytest.approx([0, 0, 188, 21, 1 / 125])
 
 
+CALIBRATED = {
+    "type": "MultiModeEKF",
+    "modes": [{"frequency_hz": 5, "damping_ratio": 0.01, "gain": 1}],
+}
+
+
+@pytest.mark.parametrize(
+    ("estimator", "controller", "offered"),
+    [
+        (guess(5), [{"type": "LQR"}], "adapts guesses listens controls"),
+        (guess(5), [], "adapts listens"),
+        (
+            CALIBRATED | {"noise_floor": 0.1},
+            [{"type": "LQR"}],
+            "adapts calibrated controls cancels",
+        ),
+        ([], [GAIN], "controls tracks_drive"),
+    ],
+)
+def test_the_last_kernel_is_told_what_the_parts_offer(estimator, controller, offered):
+    wiring = assembled(estimator=estimator, controller=controller).wiring
+    *_, (drive, _) = wiring.stages(wiring.estimators[0], (*wiring.controllers, None)[0])
+    offers = drive.options[-1]._asdict()
+    assert [name for name in offers if offers[name]] == offered.split()
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("\ndef f(:", r"mine\.py, line 2: invalid syntax"),
+        ("def g():\n    return 1 / 0\n\ng()", r"mine\.py, line 2: ZeroDivisionError"),
+        ("f = abs\nh = 1", "but has no h$"),
+        ("", "has no f or h$"),
+    ],
+)
+def test_a_model_file_that_cannot_be_loaded_is_refused_with_its_line(tmp_path, source, cause):
+    (tmp_path / "mine.py").write_text(source)
+    with pytest.raises(UserError, match=cause):
+        model_file.load(tmp_path / "mine.py")
+
+
 MODEL_OF_TWO = known(0.9, C=[[1], [2]]) | {"R": [1, 1]}
 REFUSED = [
     ({"ts": 1.9e-5}, "from 2e-05 to 10, not 1.9e-05"),
@@ -147,6 +189,7 @@ REFUSED = [
     ({"actuator": ACTUATORS[:1] * 3}, "0 to 2 .* not 3"),
     ({"actuator": []}, "no .*actuator.* for it to drive"),
     ({"estimator": [guess(n) for n in range(1, 17)]}, "at most 16 filters"),
+    ({"extra": [{"type": "PRBS"}] * 101}, "at most 100"),
     ({"estimator": []}, "it needs an .*estimator"),
     ({"estimator": [], "controller": [], "filter": {"type": "MeanRemover"}}, "a rig needs an"),
     ({"estimator": [MODEL_OF_TWO], "controller": []}, "it reads 2 sensors"),

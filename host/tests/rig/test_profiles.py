@@ -52,6 +52,14 @@ def test_each_board_has_the_buses_and_the_bridge_of_the_manual():
             assert not set(profile.free) & set(profile.taken)
 
 
+def test_each_board_has_the_firmware_and_the_flash_of_the_manual():
+    for names, _, oldest, flash, _ in rows("board.md", "| Board | Engine | Oldest"):
+        size = float(flash.split()[0]) * (1024 if "KB" in flash else 1e6)
+        for profile in map(BOARDS.get, re.findall(r"`(\w+)`", names)):
+            assert "{}.{}".format(*profile.oldest) == oldest
+            assert profile.flash_bytes == pytest.approx(size, rel=0.05 * ("MB" in flash))
+
+
 def test_each_board_has_its_timer_its_engine_and_its_longest_watchdog():
     found = [rig.from_table(rig.default_table(name)) for name in BOARDS]
     assert [(each.timer, each.engine, each.longest_watchdog_s) for each in found] == [

@@ -36,6 +36,11 @@ def told(**keys):
         (sensed(limits=50), "it reads only -45 to 45"),
         (sensed(limits=0.03), "in the sensor's units"),
         (sensed(actuator=2), "actuator 2, which the rig lacks"),
+        (sensed(actuator=3), "actuator 3, which the rig lacks"),
+        (sensed(limits=[-46, 9]), "it reads only"),
+        (sensed(limits=[-9, 46]), "it reads only"),
+        (sensed(limits=[-9, 0.7], scale=-30), "within 32 codes"),
+        (sensed(limits=[-0.7, 9]), "within 32 codes"),
         (sensed(actuator=1.5), "counted from 1"),
         ({"sensor": [STROKE, ROOF]}, "sensor 1 must read the vibration"),
         ({"sensor": [ROOF, STROKE, STROKE | {"pin": "PA3"}]}, "told twice"),
@@ -61,6 +66,12 @@ def test_a_bad_stroke_gets_one_line(change, cause):
 def test_one_number_is_both_limits_and_a_stroke_names_its_actuator():
     rig = rigs.from_table(TABLE | sensed(limits=20, actuator=2) | {"actuator": TWO})
     assert [(each.limits, each.actuator) for each in rig.sensors] == [(None, None), ((-20, 20), 1)]
+
+
+def test_a_reversed_sensor_reads_a_stroke_from_32_codes_to_its_whole_range():
+    rig = rigs.from_table(TABLE | sensed(limits=[-45, 0.71], scale=-30))
+    assert rig.sensors[1].limits == (-45, 0.71) and rig.has_stroke
+    assert rigs.from_table(TABLE | told()).has_stroke and not rigs.load(None).has_stroke
 
 
 def test_a_rig_with_no_stroke_has_no_guard():
