@@ -183,7 +183,7 @@ def test_control_ends_the_wait_of_the_start_up(on):
     loop.excite(0)
     assert not seen.volts(3).any() and "running, control waiting, 100 Hz" in repr(loop)
     loop.control(on)
-    assert seen.volts(1) == 10 * on and seen.io["control_wait"] == 0
+    assert "waiting" not in repr(loop) and seen.volts(1) == 10 * on
 
 
 def test_a_loop_that_is_on_is_forgiven_its_work_and_not_put_on_trial():
@@ -317,8 +317,9 @@ def test_a_fault_that_the_board_has_kept_trips_a_new_loop():
     assert Watched(latched=STUCK).loop.fault == "sensor stuck"
 
 
-def test_a_reset_restores_every_cell_of_state_and_no_cell_of_tuning():
-    loop = Watched(estimator=[{"type": "EKF", "frequency_hz": 5}]).loop
+@pytest.mark.parametrize("engine", ["scalar", "numpy"])  # in single and in double precision
+def test_a_reset_restores_every_cell_of_state_and_no_cell_of_tuning(engine):
+    loop = Watched(engine=engine, estimator=[{"type": "EKF", "frequency_hz": 5}]).loop
     parts = loop._buffers[1 : 1 + len(loop._states)]
     fresh = [list(each) for each in parts]
     for each in parts:

@@ -15,7 +15,7 @@ GAIN = {"type": "LinearController", "numerator": 1, "denominator": 1, "continuou
 class Watched:
     """A loop whose controller asks for a steady 10 V, and what it does to its pins."""
 
-    def __init__(self, reads=None, connect=int, latched=0, **keys):
+    def __init__(self, reads=None, connect=int, latched=0, engine="scalar", **keys):
         steady = GAIN | {"setpoint": -1e4, "gain": 1e-3}
         plan = wired(**{"estimator": [], "controller": [steady]} | keys)
         self.hardware = hardware = SimulatedHardware(World(plan.plan(1)))
@@ -24,7 +24,7 @@ class Watched:
         hardware.writes = [self.codes.append] * len(hardware.writes)
         hardware.latch, hardware.latched, hardware.connect = self.latches.append, latched, connect
         hardware.reads = reads or hardware.reads
-        assembly = rig.Assembly(plan.rig, "scalar")
+        assembly = rig.Assembly(plan.rig, engine)
         self.loop, self.io = assembly.loop(hardware), assembly.wiring.io
 
     def volts(self, samples):
