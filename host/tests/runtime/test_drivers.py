@@ -189,6 +189,18 @@ def test_a_sensor_is_frozen_after_50_ms_with_no_new_sample_even_as_the_clock_wra
     board.run("chip.connect(); at(30_003, 0)")
 
 
+def test_an_error_that_is_raised_at_each_tick_does_not_grow(board):
+    board.run(
+        "import io, sys; world.sensor = 'unplugged'; pyb.delay(5); sizes = []\n"
+        "for _ in range(5):\n"
+        " try: loop._hardware.reads[0]()\n"
+        " except RuntimeError as error:\n"
+        "  text = io.StringIO(); sys.print_exception(error, text); sizes.append(text.tell())"
+    )
+    sizes = value(board, "sizes")
+    assert sizes == [sizes[0]] * 5
+
+
 def test_a_reading_keeps_its_lowest_bit_and_is_clipped_at_either_end(board):
     board.run("chip = loop._hardware.chips[0]; read = chip.reader(1)")  # of 10 bits
     for code in (0, 1, -1, 257, -512, 511, 512, -513, -32768, 32767):
@@ -303,7 +315,9 @@ def damps(stillbeam, port):
 
 def test_the_blackpill_damps_through_a_filtered_pin(stillbeam):
     with board_with({"board": "WEACT_F411_BLACKPILL"}) as port:
-        assert damps(stillbeam, port)
+        assert damps(stillbeam, port)  # which it would also do if the pulses were inverted
+        quarter = LOOP + "loop._hardware.writes[0](512); print(wires._duty('PB0'))"
+        assert float(at_repl(port, quarter)) == 0.25
 
 
 def test_the_example_of_a_users_driver_damps_and_does_not_allocate(stillbeam):
