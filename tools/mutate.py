@@ -46,16 +46,24 @@ GROUPS = {  # the sources, and their tests
         "estimators/disturbance/*.py control/cancelling.py", "estimators/test_multi_mode_tones.py"
     ),
     "supervisor": ("runtime/supervisor_*.py", "runtime/test_supervisor_rules.py"),
-    "loop": ("loop.py", "runtime/test_loop.py runtime/test_starting.py"),
+    "loop": ("loop.py", "runtime/test_loop.py runtime/test_starting.py runtime/test_stream.py"),
+    "stream": ("runtime/stream.py", "runtime/test_stream.py"),
+    "stroke": (
+        "runtime/stroke_equations.py runtime/polarity_equations.py", "runtime/test_stroke_rules.py"
+    ),
     "drivers": (
         "hardware/a*.py hardware/mpu6050.py hardware/pwm.py", "runtime/test_drivers.py"
+    ),
+    "rig": (
+        "../../host/stillbeam_host/rig/*.py",
+        "rig/test_c*.py rig/test_loop_settings.py rig/test_profiles.py rig/test_stroke*.py",
     ),
     "calibration": (
         "../../host/stillbeam_host/analysis/calibration/*.py",
         "analysis/test_design.py analysis/test_calibrated_file.py analysis/test_choosing_*.py",
     ),
 }  # fmt: skip
-DEPLOYED = ("drivers",)  # only a board can import them, so each mutant is built for the virtual one
+DEPLOYED = ("drivers",)  # their tests run on the virtual board, so each mutant is built for that
 TRACED = ("multi-mode", "tones")  # their tests run generated code, which each mutant makes anew
 # An operator is only replaced by one of its own family. `a << b` on floats would flatter any test.
 FAMILIES = ("Add Sub Mul Div", "FloorDiv Mul", "Pow Mul", "LShift RShift", "BitAnd BitOr BitXor")
@@ -155,7 +163,12 @@ class Importing:
 def deploying(path: Path, source: str) -> None:
     """Have the next build read that source."""
     read = Path.read_text
-    mock.patch.object(Path, "read_text", lambda p, *a: source if p == path else read(p, *a)).start()
+
+    def read_text(file: Path, *given: Any, **named: Any) -> str:
+        return source if file == path else read(file, *given, **named)
+
+    mock.patch.object(Path, "read_text", read_text).start()
+    exec(compile(source, path, "exec"), vars(module_of(path)))  # a build takes its constants here
     for each in vars(rewriting).values():
         if isinstance(each, CACHED):
             each.cache_clear()
@@ -169,11 +182,18 @@ class Campaign:
         self.seconds: dict[Any, float] = {}
 
     @staticmethod
-    def run(test: Any) -> None:
+    def run(tests: list, place: int) -> None:
+        """A file's fixtures last until the last test or a failure, so no board is left running."""
+        test, following = tests[place], None
         test._initrequest()  # or a second run gets the first one's fixtures, and never ends them
-        test.ihook.pytest_runtest_setup(item=test)
-        test.runtest()
-        test.ihook.pytest_runtest_teardown(item=test, nextitem=None)
+        try:
+            test.ihook.pytest_runtest_setup(item=test)
+            set_up = pytest.CallInfo.from_call(int, "setup")
+            test.ihook.pytest_runtest_makereport(item=test, call=set_up)  # `tmp_path` needs one
+            test.ihook.pytest_runtest_call(item=test)  # which also starts `capsys`
+            following = next(iter(tests[place + 1 :]), None)
+        finally:
+            test.ihook.pytest_runtest_teardown(item=test, nextitem=following)
 
     def attempt(self, mutant: Mutant, tests: list) -> int:
         """In a fork."""
@@ -184,9 +204,9 @@ class Campaign:
             compile(source, mutant.path, "exec")
             place = 0
             self.install(mutant.path, source)
-            for place, test in enumerate(tests):  # noqa: B007
+            for place, test in enumerate(tests):
                 signal.setitimer(signal.ITIMER_VIRTUAL, SLOWER * max(self.seconds[test], 1))
-                self.run(test)
+                self.run(tests, place)
             line, column = mutant.position
             text, operator = source.splitlines()[line - 1].strip(), mutant.key.split()[1]
             print(f"{mutant.path.name}:{line}:{column} {operator}: {text}", flush=True)
@@ -198,10 +218,11 @@ class Campaign:
             pytest.exit(f"a group needs 1 to {INVALID - 1} tests, which all import", 2)
         tests, first = list(session.items), self.chosen[0].path
         self.install(first, first.read_text("utf-8"))
-        for test in tests + tests[::-1]:  # with no bug they must pass in any order, and again
-            began = time.process_time()
-            self.run(test)
-            self.seconds[test] = max(self.seconds.get(test, 0), time.process_time() - began)
+        for order in (tests, tests[::-1]):  # with no bug they must pass in any order, and again
+            for place, test in enumerate(order):
+                began = time.process_time()
+                self.run(order, place)
+                self.seconds[test] = max(self.seconds.get(test, 0), time.process_time() - began)
         gc.disable()  # in a fork it would copy every page
         for mutant in self.chosen:
             if not (child := os.fork()):
