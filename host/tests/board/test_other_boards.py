@@ -3,7 +3,6 @@
 import contextlib
 import re
 import shlex
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,8 @@ import pytest
 
 from driven_board import assert_both_actuators_swing_to_their_limits, value
 from stillbeam_host import open_log, rig
-from stillbeam_host.analysis.calibration import within_board
 from stillbeam_host.board import facts, install, link, recorder
-from stillbeam_host.board.packaging import budget, fit, package
+from stillbeam_host.board.packaging import fit, package
 from stillbeam_host.errors import UserError
 from stillbeam_host.rig.boards import BOARDS
 from stillbeam_host.simulation import structure
@@ -221,8 +219,6 @@ def test_the_tutorial_passes(example, modes, stillbeam, monkeypatch):
     Path("rig.toml").write_text((EXAMPLES / example).read_text().replace("0.002", "0.006"))
     table = cantilever.TABLE | {"cantilever": cantilever.TABLE["cantilever"] | {"modes": modes}}
     beam = structure.from_table(table).under(rig.load(Path("rig.toml")))
-    if example == "esp32.toml":  # only time limits it, so no design but the last need be built
-        monkeypatch.setattr(within_board, "obstacle", partial(budget.too_slow, busiest=0.7))
     with virtual_board(beam, speed=0) as port:
         monkeypatch.setattr(link.ports, "_only_board", lambda: port)
         for words in tutorial():

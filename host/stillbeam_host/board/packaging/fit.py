@@ -8,6 +8,7 @@ from . import budget, flash, library, package
 _HEAP_BESIDE = {"thumb": 40_000, "scalar": 100_000}
 _BUSIEST = 0.7  # of the sample time: cycles are estimates, and a design can afford to be safe
 _ROOMY = boards.BOARDS["STM32F4DISC"]  # which holds the largest calibration on `thumb`
+_AMPLE_FLASH = 1 << 20  # bytes: more than a rig that fits any of these heaps can take
 
 
 def best_target(rig: Rig) -> library.Target:
@@ -35,6 +36,8 @@ def obstacle(rig: Rig) -> str | None:
     roomy = profile.flash_bytes >= _ROOMY.flash_bytes and profile.heap_bytes >= _ROOMY.heap_bytes
     if roomy and target.engine == "thumb":
         return None
+    if profile.flash_bytes >= _AMPLE_FLASH and not rig.firmware.on_drive:
+        return _too_little_heap(rig, target)
     try:
         contents = package.contents(rig, target)
     except UserError as error:  # CircuitPython's heap
