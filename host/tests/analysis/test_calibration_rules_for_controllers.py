@@ -193,6 +193,23 @@ def test_classic_filters_are_written_to_their_own_paths_as_they_were_searched(ki
     assert np.linalg.solve(D, N) == pytest.approx(searched, rel=0.01) and searched.any()
 
 
+@pytest.mark.parametrize(("phase_deg", "slope"), [(0, 0), (90, -1), (180, 0)])
+def test_ppf_integrates_a_velocity_and_no_other_reading(phase_deg, slope, monkeypatch):
+    """Between its high-pass and its resonance, here far above the mode, it is flat in position."""
+    wide = classic._Filter(0, 0, 0, 1, tuple(np.log([1e-4, 100, 0.7])))
+    monkeypatch.setattr(classic, "_ppf", lambda _: [wide])
+    monkeypatch.setattr(classic._Search, "refined", lambda _, found: found)
+    # An accelerometer's feedthrough cancels the mode's static response.
+    feedthrough = np.full((1, 1, 1), 0.01 * (phase_deg == 180))
+    plant = one_mode(
+        tables=[one_mode().tables[0] | {"phase_deg": phase_deg}], feedthrough=feedthrough
+    )
+    keys = classic.designed("ppf", plant, Points(ANGLE, plant.response(ANGLE)), np.array([50.0]))
+    s = 2j * np.pi * np.array([8, 16])
+    low, high = abs(np.polyval(keys["numerator"], s) / np.polyval(keys["denominator"], s))
+    assert np.log2(high / low) == pytest.approx(slope, abs=0.02)
+
+
 def test_a_mode_that_control_misses_keeps_its_share_of_the_deflection():
     missed = {"frequency_hz": 16, "damping_ratio": 0.01, "gain": 1e-9}
     result = kept(one_mode(tables=[*one_mode().tables, missed]), damper(40))

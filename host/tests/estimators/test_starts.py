@@ -12,10 +12,12 @@ from stillbeam import (
     EKF,
     RLS,
     AugmentedKalmanFilter,
+    DualKalmanFilter,
     EulerDKF,
     EulerEKF,
     GillijnsDeMoorFilter,
     HybridEKF,
+    InformationFilter,
     KalmanFilter,
     Model,
     ModelEKF,
@@ -224,3 +226,24 @@ def test_hum_on_a_later_sensor_is_weighed_by_that_sensors_noise():
     for strokes in ([1, 0], [0]):
         with pytest.raises(ValueError, match="0 for the first"):
             MultiModeEKF(TS, [mode], noise_floor=1, strokes=strokes)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda **start: KalmanFilter(MODEL, 1, 1, **start),
+        lambda **start: KalmanFilter(MODEL, 1, 1, steady=True, **start),
+        lambda **start: InformationFilter(MODEL, 1, 1, covariance=1, **start),
+        lambda **start: AugmentedKalmanFilter(MODEL, 1, 1, 1, **start),
+        lambda **start: DualKalmanFilter(MODEL, 1, 1, 1, **start),
+        lambda **start: GillijnsDeMoorFilter(MODEL, 1, 1, **start),
+        lambda **start: UtkinObserver(MODEL, 1, **start),
+        lambda **start: SuperTwistingObserver(MODEL, 1, **start),
+    ],
+)
+def test_each_estimator_of_a_model_starts_from_the_state_that_it_is_given(make):
+    made = make(state=[1, -2, 3], engine="numpy")
+    assert made.state == approx([1, -2, 3])
+    made.step([5, -5])
+    made.reset()
+    assert made.state == approx([1, -2, 3])
