@@ -45,7 +45,7 @@ GROUPS = {  # the sources, and their tests
     "tones": (
         "estimators/disturbance/*.py control/cancelling.py", "estimators/test_multi_mode_tones.py"
     ),
-    "supervisor": ("runtime/supervisor_*.py", "runtime/test_supervisor_rules.py"),
+    "supervisor": ("runtime/supervisor_*.py", "runtime/test_supervisor_*.py"),
     "loop": ("loop.py", "runtime/test_loop.py runtime/test_starting.py runtime/test_stream.py"),
     "stream": ("runtime/stream.py", "runtime/test_stream.py"),
     "stroke": (

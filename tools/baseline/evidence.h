@@ -15,7 +15,7 @@ INLINE void prove_mode(const Filter *s, Mode *mode, int m, Verdict verdict, floa
     float observed = 1 - above(variance(mode, 0) * mode->first_information[0] * (1 / SURE));
     if (m == 0) observed *= verdict.credible;
     poll(s, mode, observed, &tally->votes);
-    float evidence = 1 + observed * (at_most(1 + mode->explained * verdict.per_explained, verdict.overall) - 1);
+    float evidence = 1 + observed * (at_most(1 + mode->explained * verdict.per_explained, verdict.overall) - 1) * verdict.weight;
     mode->odds = clip(mode->odds * evidence * mode->discount, mode->first_odds, CREDIT);
     float proved = above(at_most(mode->odds, evidence * (1 / STILL_BETTER)));
     if (m == 0) proved *= verdict.plausible;
@@ -26,10 +26,11 @@ INLINE void prove_mode(const Filter *s, Mode *mode, int m, Verdict verdict, floa
 }
 
 INLINE void prove(Filter *s, Filter *front) {
-    float noise = window_noise(s), reference = s->energy.reference;
+    float noise = window_noise(s), reference = s->energy.reference, angle = front->mode[0].adopted[0];
     float per_missed = 1 / (s->energy.frozen + NOISE_FLOOR * noise);
     Verdict verdict = {
         .overall = at_most(reference * per_missed, MOST_EVIDENCE),
+        .weight = s->probed > 0 && fabsf(front->mode[0].parameters[0] - angle) > PROBED_SHIFT * angle ? PROBED_WEIGHT : 1,
         .per_explained = OWN_SHARE * per_missed,
         .plausible = above(front->mode[0].parameters[1] * (1 / LEAST_GAIN)),
         .credible = 1 - above(dot(SENSORS, s->total, s->last_mean) / (STEADY_SHARE * reference + TINY)),

@@ -54,7 +54,7 @@ INLINE void review_tones(Filter *s, const Filter *front) {
         unsure += size - tone->sure * size, known += tone->sure * size, lag += tone->sure * SIZE(tone->lag);
         count += tone->sure, worsened += tone->worsened, widths += tone->width;
     }
-    s->tone_count = count;
+    s->tone_count = count, s->tone_power = 0.5f * (known + unsure);
     s->worsened = at_most(worsened, 1);
     s->machine = count > 0 ? REMEMBERED : at_least(s->machine - 1, 0);
     s->trackers = s->offered + widths;

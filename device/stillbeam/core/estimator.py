@@ -35,6 +35,7 @@ EVIDENCE = (
     "undecided",  # 1 while only a pause can tell a mode that rings from a tone
     "revisions",  # counts the changes of the model
     "tone_count",
+    "tone_power",  # in the innovation
     "machine",  # above 0 while there are tones, and for a while after
     "worsened",  # 1 if one has grown under control
 )

@@ -60,7 +60,12 @@ _SUPERVISOR = (
     "probed", "failures",
     "proven",  # 1 once control has brought a vibration to rest
     "blow_level",
+    "glance", "glanced", "glance_sum", "glance_ended",  # its samples; those so far, and their power
+    "glance_power", "calm_power", "spurts", "surged",  # see supervisor_surges.py
+    "known_power", "strayed",  # the tones' when the baseline was found; overwork since it changed
+    "driven_tones",  # how many were known before a test
     "centring",  # the pace of the actuators' `bias`
+    "cancelling",  # above 0 while the controller works against a tone
     "failing",  # 1 while the controller leaves more of a tone than it means to
     "withheld",  # 1 once cancelling has been stopped
     "unreached",  # radians a sample of a tone that the controller leaves

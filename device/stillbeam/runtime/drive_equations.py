@@ -103,6 +103,7 @@ def _supervise(s: "Fields", widths: tuple, demands: list, parts: tuple, offers: 
     if offers.cancels:
         controller.withheld = s.withheld
         s.failing, s.unreached = s.control * at_most(sum(controller.failing), 1.0), 0.0
+        s.cancelling = s.control * sum(controller.engaged)
         for angle in controller.unreached:
             s.unreached = at_least(s.unreached, angle)
 

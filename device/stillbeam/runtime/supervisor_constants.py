@@ -9,6 +9,7 @@ CENTRE_PACE = 0.25  # of those means, each period
 SHORTEST_CYCLE, SWAY, LONGEST_CYCLE = 0.75, 4, 24  # periods
 RAIL = 0.49  # of the range, from its middle: beyond it a reading is clipped
 LOUD = (20 / 4096) ** 2  # a level that is no sensor's noise
+AUDIBLE = LOUD / 16
 
 IDLE, AT_REST, GENTLE = 0.005**2, 0.05**2, 0.1**2
 HARD = 0.3
@@ -27,6 +28,16 @@ STEADY = 1.15  # and within this one, it is that of the cycles before
 BEYOND_REACH = 1 / 30  # a force that saturates the drive is not brought lower than this
 FORGOTTEN = 0.7  # of a force's level outlasts a cycle at rest
 CLIPPED_CYCLES = 48  # for so long control may work on a sensor that was clipped when it began
+
+# A surge is growth in SPURTS glances in a row, to SURGE times the calm before it.
+GLANCE, SHORTEST_GLANCE = 0.25, 8  # periods; samples
+SPURTS, LEAST_GROWTH, MOST_GROWTH = 4, 1.1, 5.0  # a blow passes the last
+SURGE, LEAST_SURGE = 30.0, 16 * LOUD
+CALM_RISE, CALM_FALL = 0.3, 0.1
+
+STRAYED, STRAYED_OVERWORK = 1.5, 0.31  # a change of the tones' power, and what a cycle of it adds
+UNHELD = 0.1  # of the baseline: below it, control plainly still helps
+PURE = 0.3  # of the tones' power: more residual than that is a blow or a random force
 
 # A test compares blocks of cycles. A mode with a damping ratio of 0.002 falls by FADES in one.
 BLOCK, LONGEST_BLOCK, FADES = 3, 24, 0.93

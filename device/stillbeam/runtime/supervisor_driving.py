@@ -116,7 +116,8 @@ def drive(s: "Fields", offers: "Offers") -> None:
     s.driven_power += 0.5 * (s.tested_power - s.driven_power)
 
     helps = (relieved > 0) | ((s.counted > 4 * BLOCK) & (GRADUAL * s.driven_level < s.baseline))
-    tested = at_least(overwork, s.tone_alarm) >= s.allowance
+    alarm = at_least(s.tone_alarm, s.strayed) if offers.calibrated else s.tone_alarm
+    tested = at_least(overwork, alarm) >= s.allowance
     s.state = where(tested, TESTING, where(helps, ON, s.state))
     s.paused_level, s.hidden, s.counted = level, s.clipped, where(tested, 0.0, s.counted)
     s.block_sum = s.votes = s.falls = s.last_block = 0.0

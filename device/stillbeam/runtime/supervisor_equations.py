@@ -9,6 +9,8 @@ Time is counted in the vibration's own cycles, since a rig's guess of the freque
 
 from ..core.ops import at_least, at_most, choose, clip, dot, repeat, where
 from .supervisor_constants import (
+    ALLOWANCE,
+    AUDIBLE,
     BIAS_PACE,
     BLOCK,
     CENTRE_PACE,
@@ -19,12 +21,16 @@ from .supervisor_constants import (
     HARD,
     LONGEST_CYCLE,
     PROBE,
+    PURE,
     RAIL,
     RESUMING,
     SATURATED,
     SHORTEST_CYCLE,
     SLOW_BIAS_PACE,
     SLOW_OVERWORK,
+    STRAYED,
+    STRAYED_OVERWORK,
+    UNHELD,
     WORSENED_OVERWORK,
 )
 from .supervisor_driving import drive, ration
@@ -37,6 +43,7 @@ from .supervisor_states import (
     TESTING,
     is_in,
 )
+from .supervisor_surges import glance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -60,7 +67,9 @@ def watch(
     for _, value in readings:
         s.extreme = at_least(s.extreme, abs(value - 0.5))
     if offers.calibrated:
-        s.tested_sum += dot(estimator.innovation, estimator.innovation)
+        power = dot(estimator.innovation, estimator.innovation)
+        s.tested_sum, s.glance_sum = s.tested_sum + power, s.glance_sum + power
+        s.glance_ended, s.glanced = s.glanced - s.glance + 1.5, s.glanced + 1
     if offers.guesses:
         s.reach = where(level > s.blow_level, FULL_REACH, s.reach)
     s.passed += s.fade * (s.connected - s.passed)
@@ -68,7 +77,20 @@ def watch(
     s.cycle = cycle = s.cycle + s.pace
     rising, s.deviation = (deviations[0] > 0) & (s.deviation <= 0), deviations[0]
     s.cycle_ended = cycle - where(rising, SHORTEST_CYCLE, LONGEST_CYCLE)
+    if offers.calibrated:
+        repeat(s, 1, lambda: glance(s), "glance_ended")
     repeat(s, 1, lambda: _judge(s, [each for each, _ in demands], estimator, offers), "cycle_ended")
+
+
+def _doubt_baseline(s: "Fields", estimator: "Fields") -> None:
+    """Tones that change have another machine behind them, or another structure. Unless they are
+    still held far down, only a test can tell whether control is better than none."""
+    power, known = estimator.tone_power, s.known_power
+    changed = (power > STRAYED * known) | (STRAYED * power < known)
+    unheld = (s.cancelling > 0) & (s.level > UNHELD * s.baseline + AUDIBLE)
+    strayed = changed & unheld & (estimator.residual_power < PURE * power)
+    added = where(strayed, STRAYED_OVERWORK * BLOCK / s.block, -2 * STRAYED_OVERWORK)
+    s.strayed = s.connected * at_least(s.strayed + added, 0.0)
 
 
 def _consult(s: "Fields", estimator: "Fields") -> None:
@@ -80,17 +102,20 @@ def _consult(s: "Fields", estimator: "Fields") -> None:
     # The level before a tone is cancelled is one that the loop did not cause.
     heard = (estimator.tone_count > s.tones) & (s.work < HARD) & (s.connected > 0)
     s.baseline = where(heard, at_least(s.baseline, s.level), s.baseline)
+    s.known_power = where(heard | is_in(s, TESTING), estimator.tone_power, s.known_power)
     s.tones, s.machine = estimator.tone_count, estimator.machine
+    s.driven_tones = where(s.connected > 0, s.tones, s.driven_tones)
+    _doubt_baseline(s, estimator)
 
     # A limit cycle can pass for a tone, but cancelling a real one neither saturates nor raises it.
     worsened = estimator.worsened
     overworked = where(s.work > SATURATED, s.tones, 0.0)
-    s.mismatch = at_most(estimator.mismatch + s.clipped + overworked + worsened, 1.0)
+    s.mismatch = at_most(estimator.mismatch + s.clipped + overworked + worsened + s.surged, 1.0)
     failing = where(s.level > DEEP_FALL * s.baseline, s.failing, 0.0)
     added = WORSENED_OVERWORK * worsened + SLOW_OVERWORK * (estimator.undecided + failing)
     # Unlike overwork it knows no relief, but it grows slower after each test that finds a force.
     added = where(added > 0, added * BLOCK / s.block, -SLOW_OVERWORK / 4)
-    s.tone_alarm = s.connected * at_least(s.tone_alarm + added, 0.0)
+    s.tone_alarm = s.connected * at_least(s.tone_alarm + added, 0.0) + ALLOWANCE * s.surged
 
 
 def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") -> None:
@@ -115,6 +140,8 @@ def _judge(s: "Fields", actuators: list, estimator: "Fields", offers: "Offers") 
         s.reconsidering = where(is_in(s, OFF), s.revised, 0.0)
         states.append(("reconsidering", reconsider))
     choose(s, tuple(states), offers)
+    if offers.calibrated:  # a mean over cycles lags far behind a surge
+        s.driven_power, s.surged = where(s.surged > 0, s.glance_power, s.driven_power), 0.0
 
     if offers.listens:  # it has long been sure of the gain, and must begin again to learn another
         kept = where(is_in(s, RELEARNING) & (s.probe <= 0), 0.0, 1.0)

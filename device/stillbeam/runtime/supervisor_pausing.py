@@ -58,7 +58,8 @@ def pause(s: "Fields", offers: "Offers") -> None:
     own = ((s.falls >= VOTES) & (mean < s.driven_power)) | (whole & gone)
     amplified = forced & (s.driven_power > WORSE * WORSE * mean)
     if offers.calibrated:  # if the model is right, a tone's innovation is the same without control
-        amplified = amplified | (forced & (s.tones > 0) & (mean > WORSE * WORSE * s.driven_power))
+        louder = (s.driven_tones > 0) & (mean > WORSE * WORSE * s.driven_power)
+        amplified = amplified | (forced & louder)
     shook = own | (s.revised > 0)
     s.cause = where(shook, SHOOK, where(amplified, AMPLIFIED, CLIPPED * s.hidden))
 

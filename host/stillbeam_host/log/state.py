@@ -13,7 +13,7 @@ from .lines import LEADING
 # The fields of the loop's own buffer that only a new rig or a command changes.
 _SETTINGS = (
     "scale", "zero", "low", "high", "amplitude0", "amplitude1", "hold", "control", "strike_every",
-    "pulse", "window", "patience", "runaway", "pace", "allowance",
+    "pulse", "window", "patience", "runaway", "pace", "glance", "allowance",
 )  # fmt: skip
 
 

@@ -104,6 +104,9 @@ class Assembly:
             allowance = _NEVER
         return {
             "pace": 1 / self._samples(cycle, 2),
+            "glance": self._samples(
+                supervisor_constants.GLANCE * cycle, supervisor_constants.SHORTEST_GLANCE
+            ),
             "allowance": min(allowance, _NEVER),
             "connected": 1,
             "clipped_grace": supervisor_constants.CLIPPED_CYCLES,

@@ -11,11 +11,12 @@ def fields(**options):
     return MultiModeEKF(TS, list(MODES), noise_floor=NOISE, engine="numpy", **options).handle
 
 
-def windows_to_prove(mode, better, energy=100.0, gain=1.0):
+def windows_to_prove(mode, better, energy=100.0, gain=1.0, probed=0, shift=0):
     """The candidate misses so many times less than the adopted model, window after window."""
     s = fields()
     own = getattr(s, f"mode{mode}")
     own.P, s.mode0.parameters[1] = 0 * own.P, gain
+    s.probed, s.mode0.parameters[0] = probed, (1 + shift) * s.mode0.adopted[0]
     for count in range(1, 41):
         s.energy.reference, s.energy.frozen, own.explained = energy, energy / better, 2 * energy
         evidence.prove(s)
@@ -30,6 +31,13 @@ def windows_to_prove(mode, better, energy=100.0, gain=1.0):
 )
 def test_a_change_is_proved_by_a_likelihood_ratio_over_several_windows(mode, better, windows):
     assert windows_to_prove(mode, better) == windows
+
+
+def test_a_probes_answer_weighs_more_once_the_lowest_mode_has_moved():
+    assert windows_to_prove(0, 1.3, probed=0.3, shift=-0.11) == 4
+    assert windows_to_prove(0, 1.3, probed=0.3, shift=0.09) is None
+    assert windows_to_prove(0, 1.3, shift=0.11) is None
+    assert windows_to_prove(0, 1.05, probed=0.3, shift=0.11) is None
 
 
 def test_noise_proves_nothing_and_neither_does_a_mode_that_the_actuator_hardly_moves():

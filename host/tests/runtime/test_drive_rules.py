@@ -182,10 +182,14 @@ def test_a_steady_demand_is_taken_away_unless_the_model_is_known(wired):
 
 def test_the_loop_hears_of_the_tones_that_a_controller_fails_at_or_leaves(wired):
     made = wired(offers=("cancels",))
-    made.step(0, failing=[1, 0, 1], unreached=[0, 0.7, 0.2])
-    holds(made.s, failing=1, unreached=0.7)
-    made.step(0, failing=[0, 0, 0], unreached=[0, 0, 0])
-    holds(made.s, failing=0, unreached=0)
+    made.step(0, failing=[1, 0, 1], unreached=[0, 0.7, 0.2], engaged=[0, 0, 0.5])
+    holds(made.s, failing=1, unreached=0.7, cancelling=0.5)
+    made.s.control = 0
+    made.step(0, failing=[1, 0, 1], unreached=[0, 0, 0], engaged=[1, 1, 1])
+    holds(made.s, failing=0, cancelling=0)
+    made.s.control = 1
+    made.step(0, failing=[0, 0, 0], unreached=[0, 0, 0], engaged=[0, 0, 0])
+    holds(made.s, failing=0, unreached=0, cancelling=0)
 
 
 def test_the_early_part_drives_and_the_late_one_completes_the_sample(wired):

@@ -94,6 +94,7 @@ def test_work_without_relief_begins_a_test(work, given, cycles):
         (0.5, {"failures": 1}, 6),
         (0.2, {"cycle": 6}, 4),
         (0.0, {"tone_alarm": 3}, 1),
+        (0.0, {"strayed": 3}, 1),
     ],
 )
 def test_a_calibrated_rigs_work_counts_by_its_mismatch(work, given, cycles):
@@ -180,9 +181,13 @@ def random_cycle(chance):
         return size * math.exp(chance.gauss(0, pick([0.1, spread])))
 
     levels = "driven_level", "driven_power", "paused_level", "usual_level", "highest", "lowest"
+    levels += "glance_power", "known_power"
     values = {name: around(scale, 1.5) for name in levels}
     values |= {name: pick([0, 0, 1]) for name in ("misfit", "hidden", "relearnt", "failing")}
-    values |= {name: pick([0, 1]) for name in ("worked", "proven", "withheld")}
+    values |= {
+        name: pick([0, 1])
+        for name in ("worked", "proven", "withheld", "driven_tones", "cancelling")
+    }
     values |= {name: pick([0, 0, 0, 0, 0, 9]) for name in ("excite_left", "control_wait")}
     cycle, pace, block = pick([0.8, 1.3, 3.5, 4.5]), pick([0.02, 0.6]), pick([3, 6, 24])
     samples, work = cycle / pace, pick([10 ** chance.uniform(-5.5, 0), chance.random()])
@@ -199,12 +204,14 @@ def random_cycle(chance):
         last_block=pick([0, around(scale, 1), around(scale, 1)]), clipped_grace=pick([0, 0, 1, 5]),
         votes=pick([0, 1, 1.3, 1.65, 2]), falls=pick([0, 1, 2]), tones=pick([0, 1, 2]),
         failures=pick([0, 0, 0.5, 1, 2, 2.5]), revisions=4,
+        surged=pick([0, 0, 0, 1]), strayed=pick([0, 3 * chance.random()]),
     )  # fmt: skip
     s.block_sum = s.counted * around(scale, 2)
     estimator = SimpleNamespace(
         fits=pick([-1, 0, 1]), revisions=pick([4, 4, 4, 5]), mismatch=pick([0, 0, 0.4, 0.6, 1]),
         tone_count=pick([0, 1, 2]), machine=pick([0, 3]), worsened=pick([0, 0, 0, 1]),
-        undecided=pick([0, 0, 1]), tracking=1, probed=0,
+        undecided=pick([0, 0, 1]), tracking=1, probed=0, tone_power=around(scale, 1),
+        residual_power=around(scale / 4, 1),
     )  # fmt: skip
     return s, estimator
 

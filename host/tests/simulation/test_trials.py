@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 from trials import __main__ as command
-from trials import suspension, trials
+from trials import survey, suspension, trials
 from trials.rehearsal import Rehearsal
 
 import stillbeam_host
 from stillbeam_host.simulation import scenarios, structure
-from stillbeam_host.simulation.cantilevers import draw
+from stillbeam_host.simulation.cantilevers import draw, record
 from stillbeam_host.simulation.run import simulate
 
 SUSPENSION = Path(__file__).parents[4] / "shared" / "suspension"
@@ -30,6 +30,15 @@ def test_a_limit_cycle_cannot_take_the_place_of_a_force(seed):
     specimen = draw(seed)
     (volts,) = trials.default_rig(Rehearsal(specimen, specimen.rig)).values()
     assert volts < 20
+
+
+# Under the load, a high mode of the first is unstable, and the second's cancelling adds 6 dB.
+@pytest.mark.parametrize(("seed", "burst_db"), [(226, 20), (223, 7)])
+def test_a_load_beside_a_machine_is_caught_and_learnt(seed, burst_db):
+    specimen = draw(seed)
+    rig, _ = survey.calibrated(specimen.rig, lambda: record(specimen), None, "")
+    worst, late = trials.TRIALS["loaded-pump"](Rehearsal(specimen, rig)).values()
+    assert worst < burst_db and late < -10
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -73,7 +73,7 @@ def drive(s, offers):
     s.driven_level = (s.driven_level + s.level) / 2
     s.driven_power = (s.driven_power + s.tested_power) / 2
 
-    if max(s.overwork, s.tone_alarm) >= s.allowance:
+    if max(s.overwork, s.tone_alarm, s.strayed * offers.calibrated) >= s.allowance:
         s.state, s.counted = TESTING, 0
     elif relieved or (s.counted > 12 and 2 * s.driven_level < s.baseline):
         s.state = ON
@@ -105,7 +105,7 @@ def pause(s, offers):
     gone = whole and mean < s.driven_power / (4 if offers.calibrated else 16)
     own = gone or (s.falls >= 3 and mean < s.driven_power)
     amplified = forced and s.driven_power > ONE_DB**2 * mean
-    if forced and offers.calibrated and s.tones and mean > ONE_DB**2 * s.driven_power:
+    if forced and offers.calibrated and s.driven_tones and mean > ONE_DB**2 * s.driven_power:
         amplified = True
     s.cause = SHOOK if own or s.revised else AMPLIFIED if amplified else CLIPPED * s.hidden
 
@@ -156,13 +156,26 @@ def consult(s, estimator):
     elif s.connected:
         s.relearnt = 0
     if estimator.tone_count > s.tones and s.work < HARD and s.connected:
-        s.baseline = max(s.baseline, s.level)
+        s.baseline, s.known_power = max(s.baseline, s.level), estimator.tone_power
+    if s.state == TESTING:
+        s.known_power = estimator.tone_power
     s.tones, s.machine = estimator.tone_count, estimator.machine
+    if s.connected:
+        s.driven_tones = s.tones
+    unheld = s.cancelling and s.level > s.baseline / 10 + (5 / 4096) ** 2
+    pure = estimator.residual_power < 0.3 * estimator.tone_power
+    if unheld and pure and not near(estimator.tone_power, s.known_power, 1.5):
+        s.strayed += 0.93 / s.block
+    else:
+        s.strayed = max(s.strayed - 0.62, 0)
+    if not s.connected:
+        s.strayed = 0
     saturated = s.tones if s.work > SATURATED else 0
-    s.mismatch = min(estimator.mismatch + s.clipped + saturated + estimator.worsened, 1)
+    s.mismatch = min(estimator.mismatch + s.clipped + saturated + estimator.worsened + s.surged, 1)
     failing = s.failing if s.level > s.baseline / 4 else 0
     added = estimator.worsened / 2 + (estimator.undecided + failing) / 8
     s.tone_alarm = max(s.tone_alarm + (3 * added / s.block or -1 / 32), 0) if s.connected else 0
+    s.tone_alarm += 3 * s.surged
 
 
 def ration(s):
@@ -200,6 +213,8 @@ def judge(s, actuators, estimator, offers):
     elif s.reconsidering:
         s.failures, s.probed = s.failures + 0.5, 0
         s.state = RELEARNING if s.failures < 3 else OFF
+    if offers.calibrated and s.surged:
+        s.driven_power, s.surged = s.glance_power, 0
 
     if offers.listens and s.state == RELEARNING and not s.probe:
         estimator.tracking = s.misfit = 0

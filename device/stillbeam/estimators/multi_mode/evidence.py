@@ -18,6 +18,8 @@ from .modal_constants import (
     NOISE_FLOOR,
     NOT_LEARNING,
     OWN_SHARE,
+    PROBED_SHIFT,
+    PROBED_WEIGHT,
     STEADY_SHARE,
     STILL_BETTER,
     SURE,
@@ -51,7 +53,7 @@ def _prove(s: "Fields", mode: "Fields") -> None:
     observed = (1 - above(unobserved * (1 / SURE))) * verdict.credible
     together.poll(s, mode, observed)
     own = at_most(1 + mode.explained * verdict.per_explained, verdict.overall)
-    evidence = 1 + observed * (own - 1)
+    evidence = 1 + observed * (own - 1) * verdict.weight
     mode.odds = odds = clip(mode.odds * evidence * mode.discount, mode.first_odds, CREDIT)
     proved = above(at_most(odds, evidence * (1 / STILL_BETTER))) * verdict.plausible
     verdict.credible = verdict.plausible = 1.0  # only the lowest mode has those tests
@@ -66,6 +68,10 @@ def prove(s: "Fields") -> None:
     energy, noise, verdict = s.energy, _noise(s), s.verdict
     per_missed = 1 / (energy.frozen + NOISE_FLOOR * noise)
     verdict.overall = at_most(energy.reference * per_missed, MOST_EVIDENCE)
+    # A late or reversed actuator is partly explained by the modes' gains, but moves no frequency.
+    angle = s.mode0.adopted[0]
+    moved = abs(s.mode0.parameters[0] - angle) > PROBED_SHIFT * angle
+    verdict.weight = where(moved & (s.probed > 0), PROBED_WEIGHT, 1.0)
     verdict.per_explained = OWN_SHARE * per_missed
     verdict.plausible = above(s.mode0.parameters[1] * (1 / LEAST_GAIN))
     # A step of the offset draws a steady input, and would pass for a change of the lowest's gain.

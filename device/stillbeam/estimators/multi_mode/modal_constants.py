@@ -13,6 +13,8 @@ CORRELATED = 0.034  # periods over which innovations count as one observation
 NOISE_FLOOR = 1.7  # times the noise's energy is added to the candidate's, so rest proves nothing
 OWN_SHARE = 0.95  # a mode is credited with this much of what its own change explains
 MOST_EVIDENCE = 32.0  # from one window
+# Under a probe no feedback biases evidence, and each moved mode dilutes that for the others.
+PROBED_WEIGHT, PROBED_SHIFT = 13.0, 0.1  # so it counts more, once the lowest has moved that far
 SURE = 0.43  # of its first variance: above it, a frequency has not been observed
 STEADY_SHARE = 0.6  # of the innovations' energy in a lasting mean: then the offset has moved
 STILL_BETTER = 1.5  # the least evidence in a window that adopts

@@ -32,7 +32,7 @@ _COMMON = (
     "step", "lately", "lead", "adopted",  # in this sample, this window, before it, and for good
     "support", "dissent", "beyond", "taken", "scale", "kept",
 )  # fmt: skip
-_VERDICT = ("overall", "per_explained", "held", "credible", "plausible")
+_VERDICT = ("overall", "weight", "per_explained", "held", "credible", "plausible")
 
 
 def _vectors(size: int, *names: str) -> tuple:
