@@ -47,14 +47,16 @@ INLINE void follow(const Filter *s, Filter *front, const Sample *now) {
 }
 
 INLINE void review_tones(Filter *s, const Filter *front) {
-    float unsure = 0, known = 0, count = 0, worsened = 0, widths = 0, lag = 0;
+    float unsure = 0, known = 0, count = 0, worsened = 0, widths = 0, lag = 0, left = 0, free = 0;
     EACH(t, TRACKERS) {
         const Tone *tone = &front->tone[t];
         float size = SIZE(tone->phasor);
         unsure += size - tone->sure * size, known += tone->sure * size, lag += tone->sure * SIZE(tone->lag);
         count += tone->sure, worsened += tone->worsened, widths += tone->width;
+        left += squared(tone->left), free += squared(tone->free);
     }
     s->tone_count = count, s->tone_power = 0.5f * (known + unsure);
+    s->share_left = left / (free + TINY);
     s->worsened = at_most(worsened, 1);
     s->machine = count > 0 ? REMEMBERED : at_least(s->machine - 1, 0);
     s->trackers = s->offered + widths;

@@ -36,6 +36,7 @@ EVIDENCE = (
     "revisions",  # counts the changes of the model
     "tone_count",
     "tone_power",  # in the innovation
+    "share_left",  # of the power that the model says they would have in the readings
     "machine",  # above 0 while there are tones, and for a while after
     "worsened",  # 1 if one has grown under control
 )

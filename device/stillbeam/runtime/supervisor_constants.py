@@ -36,7 +36,7 @@ SURGE, LEAST_SURGE = 30.0, 16 * LOUD
 CALM_RISE, CALM_FALL = 0.3, 0.1
 
 STRAYED, STRAYED_OVERWORK = 1.5, 0.31  # a change of the tones' power, and what a cycle of it adds
-UNHELD = 0.1  # of the baseline: below it, control plainly still helps
+UNHELD, MOST_LEFT = 0.1, 0.06  # of the baseline, and of the tones: below either, they are held
 PURE = 0.3  # of the tones' power: more residual than that is a blow or a random force
 
 # A test compares blocks of cycles. A mode with a damping ratio of 0.002 falls by FADES in one.

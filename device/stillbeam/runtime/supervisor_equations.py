@@ -20,6 +20,7 @@ from .supervisor_constants import (
     GENTLE,
     HARD,
     LONGEST_CYCLE,
+    MOST_LEFT,
     PROBE,
     PURE,
     RAIL,
@@ -88,6 +89,7 @@ def _doubt_baseline(s: "Fields", estimator: "Fields") -> None:
     power, known = estimator.tone_power, s.known_power
     changed = (power > STRAYED * known) | (STRAYED * power < known)
     unheld = (s.cancelling > 0) & (s.level > UNHELD * s.baseline + AUDIBLE)
+    unheld = unheld & (estimator.share_left > MOST_LEFT)
     strayed = changed & unheld & (estimator.residual_power < PURE * power)
     added = where(strayed, STRAYED_OVERWORK * BLOCK / s.block, -2 * STRAYED_OVERWORK)
     s.strayed = s.connected * at_least(s.strayed + added, 0.0)

@@ -211,7 +211,7 @@ def random_cycle(chance):
         fits=pick([-1, 0, 1]), revisions=pick([4, 4, 4, 5]), mismatch=pick([0, 0, 0.4, 0.6, 1]),
         tone_count=pick([0, 1, 2]), machine=pick([0, 3]), worsened=pick([0, 0, 0, 1]),
         undecided=pick([0, 0, 1]), tracking=1, probed=0, tone_power=around(scale, 1),
-        residual_power=around(scale / 4, 1),
+        residual_power=around(scale / 4, 1), share_left=pick([0.05, 0.07, 1]),
     )  # fmt: skip
     return s, estimator
 

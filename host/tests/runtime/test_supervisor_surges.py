@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from plain_fields import loop_fields
+from stillbeam.core.estimator import EVIDENCE
 from stillbeam.runtime import supervisor_equations, supervisor_surges
 from stillbeam.runtime.supervisor_states import TESTING
 
@@ -63,10 +64,7 @@ def test_the_calm_rises_faster_than_it_falls_and_at_once_with_a_jump():
 
 def test_a_surge_cuts_the_drive_in_the_sample_that_ends_its_glance():
     offers = SimpleNamespace(calibrated=True, guesses=False, listens=False)
-    quiet = (
-        "fits revisions mismatch tone_count tone_power residual_power machine worsened undecided"
-    )
-    estimator = SimpleNamespace(**dict.fromkeys(quiet.split(), 0))
+    estimator = SimpleNamespace(**dict.fromkeys(EVIDENCE, 0), residual_power=0)
     s = loop_fields(pace=1 / 40, glance=10, connected=1, control=1, allowance=3, block=3)
     s.sensor0.centre, s.calm_power, s.glance_power = 0.5, 1, 1
     samples = 0

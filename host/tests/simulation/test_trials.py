@@ -51,9 +51,10 @@ def test_a_reversal_that_rings_high_modes_is_put_down_to_the_actuator(seed):
 
 
 @pytest.mark.skipif(not SUSPENSION.is_dir(), reason="the benchmark's data is not in the project")
-def test_two_tones_on_the_active_suspension_meet_its_limits(tmp_path):
+def test_two_tones_and_a_sweep_on_the_active_suspension_meet_its_limits(tmp_path):
     plant = suspension.Suspension(SUSPENSION)
     rig = plant.calibrated(tmp_path)
     for control in (lambda _: stillbeam_host.open_rig(rig).step, plant.fxlms(0.015)):
         down, amplified, transient, residual = plant.steady(control, (55, 75))
         assert down > 40 and amplified < 7 and transient < 1.21 and residual < 1.2
+    assert plant.sweeping(lambda _: stillbeam_host.open_rig(rig).step) > 12

@@ -163,6 +163,7 @@ def consult(s, estimator):
     if s.connected:
         s.driven_tones = s.tones
     unheld = s.cancelling and s.level > s.baseline / 10 + (5 / 4096) ** 2
+    unheld = unheld and estimator.share_left > 0.06
     pure = estimator.residual_power < 0.3 * estimator.tone_power
     if unheld and pure and not near(estimator.tone_power, s.known_power, 1.5):
         s.strayed += 0.93 / s.block

@@ -104,6 +104,8 @@ def review(s: "Fields") -> None:
     sizes = [size(each.phasor) for each in tones]
     known = sum(each.sure * square for each, square in zip(tones, sizes))
     s.tone_count, s.tone_power = sum(each.sure for each in tones), 0.5 * sum(sizes)
+    free = sum(each.free * each.free for each in tones)
+    s.share_left = sum(each.left * each.left for each in tones) / (free + TINY)
     s.worsened = at_most(sum(each.worsened for each in tones), 1.0)
     s.machine = where(s.tone_count > 0, REMEMBERED, at_least(s.machine - 1, 0.0))
     s.trackers = s.offered + sum(each.width for each in tones)
