@@ -14,7 +14,7 @@ SEARCH = r"(bins|scout)\..*|scouting|offered"
 TONES = (
     r"(tone\d|needed|free|input0\.path|mode\d\.with_\w+|output0\.(per_tone\d|damped|whole))\..*"
     r"|tone_\w+|residual|residual_(power|limit)|limited|energy_before|trackers|unproved|leak"
-    r"|machine|worsened|asked|cost|engaged|unreached|failing|price"
+    r"|machine|share_left|worsened|asked|cost|engaged|unreached|failing|price"
 )
 
 
