@@ -1,5 +1,6 @@
 """Prints a program as plain Python over `array`s, for any MicroPython."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -104,20 +105,29 @@ def _body(program: Program) -> list[str]:
     return lines
 
 
-def _indented(parts: list[Program | Repeat]) -> list[str]:
+def _branch(part: Repeat, pending: Slot, more: bool, depth: int) -> list[str]:
+    """`more` says that another may run in its stead. An `elif` would jump over all the others, and
+    MicroPython cannot jump further than 16 KB."""
+    test, chosen, body = f"{_cell(pending)} > 0", f"chosen{depth}", _indented(part.parts, depth + 1)
+    if part.instead:
+        return [f"if not {chosen} and {test}:", *[f"    {chosen} = True"] * more, *body]
+    return [f"{chosen} = {test}", f"if {chosen}:", *body] if more else [f"if {test}:", *body]
+
+
+def _indented(parts: list[Program | Repeat], depth: int = 0) -> list[str]:
     lines = []
-    for part in parts:
+    for part, following in itertools.zip_longest(parts, parts[1:]):
         if isinstance(part, Program):
             lines += _body(part)
             continue
         if part.times == 1 and part.pending:
-            test = "if b{}[{}] > 0:".format(*part.pending)
-            lines += ["el" * part.instead + test, *_indented(part.parts)]
+            more = isinstance(following, Repeat) and following.instead
+            lines += _branch(part, part.pending, more, depth)
             continue
         if (row := part.row) and part.index:
             at = f"{row.element} + {part.width} * (int(at) if 0 <= at < {part.among} else 0)"
             lines += [f"t = b{row.buffer}", f"at = {_cell(part.index)}", f"at = {at}"]
-            lines += [line.removeprefix("    ") for line in _indented(part.parts)]
+            lines += [line.removeprefix("    ") for line in _indented(part.parts, depth + 1)]
             continue
         if row:
             end = row.element + part.times * part.width
@@ -126,7 +136,7 @@ def _indented(parts: list[Program | Repeat]) -> list[str]:
             lines.append(f"for _ in range({part.times}):")
         if flag := part.pending:
             lines += [f"    if not b{flag.buffer}[{flag.element}] > 0:", "        break"]
-        lines += _indented(part.parts)
+        lines += _indented(part.parts, depth + 1)
     return ["    " + line for line in lines or ["pass"]]
 
 
