@@ -60,7 +60,7 @@ GROUPS = {  # the sources, and their tests
     ),
     "calibration": (
         "../../host/stillbeam_host/analysis/calibration/*.py",
-        "analysis/test_calibration_rules_*.py",
+        "analysis/test_calibration_rules_*.py analysis/test_design.py",
     ),
 }  # fmt: skip
 DEPLOYED = ("drivers",)  # their tests run on the virtual board, so each mutant is built for that

@@ -18,7 +18,7 @@ from stillbeam_host.analysis.calibration import (
 from stillbeam_host.analysis.calibration.at_rest import AtRest, loud_hums
 from stillbeam_host.analysis.calibration.blows import Blows
 from stillbeam_host.analysis.calibration.feedback import Feedback
-from stillbeam_host.analysis.calibration.in_phase import _Filters
+from stillbeam_host.analysis.calibration.in_phase import _Cost, _Filters
 from stillbeam_host.analysis.calibration.lqg import lqg_designs
 from stillbeam_host.analysis.calibration.objective import Objective
 from stillbeam_host.analysis.calibration.requirements import Points, grid
@@ -262,3 +262,22 @@ def test_an_observer_that_is_upset_once_its_mode_passes_a_hum_is_penalised(hum, 
     gains = Tuning(np.array([[0.3 - 1j * quadrature]]), np.array([0.1]), None).gains(plant)
     assert is_stable(plant, gains, [0]) and not is_stable(plant.retuned(factor), gains, [0])
     assert Stability(plant, [0]).penalty(gains)[0] > np.log(2)  # which an unstable pole passes
+
+
+def in_phase_cost(plant, setting=(0.1, 0.8, 0.1)):
+    points = Points(ANGLE, plant.response(ANGLE))
+    return _Cost(plant, points, [], 100.0)(np.array([setting]))[0]
+
+
+def test_gains_in_phase_pay_for_noise_from_three_per_cent_of_the_limit_on():
+    plant = one_mode()
+    gains = Tuning(np.array([[0.8 - 0.1j]]), np.array([0.1]), None).gains(plant)
+    Q = Feedback(plant, ANGLE, []).youla_parameter(gains)
+    for_a_volt = np.ones(1) / np.sqrt(np.mean(np.abs(Q) ** 2))
+    costs = [in_phase_cost(replace(plant, noise=volts * for_a_volt)) for volts in (1, 2.9, 6)]
+    assert np.diff(costs) == pytest.approx([0, 2 * np.log(2)], abs=0.02)
+
+
+def test_a_delay_leaves_gains_in_phase_a_higher_variance():
+    costs = [in_phase_cost(replace(one_mode(), delay=d), (0.03, 0.8, 0.1)) for d in (0, 5, 10)]
+    assert costs == sorted(set(costs))

@@ -173,6 +173,14 @@ def test_a_cycle_is_the_vibrations_own_and_has_its_level_and_its_work(period, cy
     assert found == pytest.approx((0.005 * moving, 0.18 * moving), rel=0.06, abs=1e-9)
 
 
+@pytest.mark.parametrize(("reading", "clipped"), [(0.98, 0), (0.995, 1), (0.005, 1)])
+def test_any_sensor_at_either_end_of_its_range_makes_the_cycle_clipped(reading, clipped):
+    s = loop_fields(2, 1, pace=30)
+    readings = [(s.sensor0, 0.5), (s.sensor1, reading)]
+    supervisor_equations.watch(s, readings, [(s.actuator0, 0)], None, FIXED)
+    assert s.clipped == clipped
+
+
 def random_cycle(chance):
     """The fields of the loop and of a calibrated estimator at the end of a cycle."""
     pick, state, scale = chance.choice, chance.randrange(5), 10 ** chance.uniform(-6, -1)

@@ -56,9 +56,9 @@ def test_growth_that_is_faint_or_not_under_control_is_no_surge(given):
 
 def test_the_calm_rises_faster_than_it_falls_and_at_once_with_a_jump():
     for last, power, calm in ((11, 11, 4), (1, 0, 0.9), (1, 11, 11), (10, 20, 1)):
-        s = loop_fields(calm_power=1, glance_power=last, glanced=8, glance_sum=8 * power)
+        s = loop_fields(calm_power=0.1, glance_power=last / 10, glanced=10, glance_sum=power)
         supervisor_surges.glance(s)
-        assert (s.calm_power, s.glance_power) == pytest.approx((calm, power))
+        assert (s.calm_power, s.glance_power) == pytest.approx((calm / 10, power / 10))
         assert s.glanced == s.glance_sum == 0
 
 
